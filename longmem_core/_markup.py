@@ -1,0 +1,46 @@
+"""Tables of text in Markdown and LaTeX, written so that a user's labels stay text."""
+
+import math
+import re
+from collections.abc import Sequence
+
+_LATEX = {
+    **{mark: "\\" + mark for mark in "&%$#_{}"},
+    "\\": r"\textbackslash{}",
+    "~": r"\textasciitilde{}",
+    "^": r"\textasciicircum{}",
+    "<": r"\textless{}",
+    ">": r"\textgreater{}",
+    "|": r"\textbar{}",
+    "[": "{[}",
+    "]": "{]}",
+    "*": "{*}",
+}
+
+
+def escape_markdown(text: object) -> str:
+    """``text`` with nothing left that Markdown, HTML or MathJax would act on."""
+    line = " ".join(str(text).split())
+    # Entities, because notebook front ends disagree about backslash escapes.
+    active = r"[\\`*\[\]{}<>|$&~#]|(?<![^\W_])_|_(?![^\W_])"
+    return re.sub(active, lambda mark: f"&#{ord(mark[0])};", line)
+
+
+def escape_latex(text: object) -> str:
+    """``text`` with nothing left that LaTeX would act on."""
+    return "".join(_LATEX.get(mark, mark) for mark in " ".join(str(text).split()))
+
+
+def format_number(value: float, digits: int) -> str:
+    """Fixed decimals, with a dash for a missing value and no sign on zero."""
+    if math.isnan(value):
+        return "–"
+    if math.isinf(value):
+        return "∞" if value > 0 else "-∞"
+    return f"{value:z.{digits}f}"
+
+
+def markdown_table(rows: Sequence[Sequence[str]], numeric: Sequence[bool]) -> str:
+    """A pipe table whose first row is the header. Cells are taken as Markdown."""
+    rule = ["--:" if right else ":--" for right in numeric]
+    return "\n".join("| " + " | ".join(row) + " |" for row in (rows[0], rule, *rows[1:]))

@@ -1,0 +1,1 @@
+"""Named data sets, and reading a file of your own."""

@@ -1,0 +1,1 @@
+"""Long-memory series: their autocovariances, draws, variances and estimates of d."""

@@ -1,0 +1,41 @@
+"""Robinson's (1998) long-run variance, which needs neither kernel nor bandwidth."""
+
+import numpy as np
+from scipy import fft
+
+from longmem_core._common import Array
+
+
+def long_run_variance(z: Array, e: Array) -> Array:
+    """Robinson's bandwidth-free variance of the moments ``z * e``.
+
+    Tsay (2009, eq. 27) and Tsay (2008, eq. 13). The sum over all pairs of units and all lags
+    equals ``Σₖ sₖ sₖ' / n²``, where ``sₖ = Σᵢ Σₜ z[i, t+k] e[i, t]`` and n is the number of
+    periods, so one FFT replaces it and the result is positive semi-definite. It estimates the
+    variance of ``Σᵢ Σₜ z e / √n`` when z and e are independent at all leads and lags.
+
+    Parameters
+    ----------
+    z : (..., units, periods, k) array
+    e : (..., units, periods) array
+        Both have mean zero. A single series is one unit.
+
+    Returns
+    -------
+    (..., k, k) array
+    """
+    z, e = np.asarray(z, dtype=float), np.asarray(e, dtype=float)
+    if e.ndim < 2 or z.shape[-3:-1] != e.shape[-2:]:
+        raise ValueError(
+            "z must have shape (..., units, periods, k) and e (..., units, periods), "
+            f"not {z.shape} and {e.shape}. For one series pass z[None] and e[None]."
+        )
+    n = e.shape[-1]
+    padded = fft.next_fast_len(2 * n - 1, real=True)  # so that no lag wraps around
+    z_hat = fft.rfft(z.swapaxes(-1, -2), padded)
+    e_hat = fft.rfft(e, padded).conj()
+    cross = np.einsum("...ikf,...if->...kf", z_hat, e_hat)
+    # Parseval: sum over frequencies in place of lags. Those with a mirror image count twice.
+    cross[..., 1 : (padded + 1) // 2] *= np.sqrt(2)
+    parts = np.ascontiguousarray(cross).view(float)
+    return parts @ parts.swapaxes(-1, -2) / (padded * n**2)

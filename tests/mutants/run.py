@@ -1,0 +1,52 @@
+"""Plant one error at a time in a scratch copy, and check that the tests catch each.
+
+`python tests/mutants/run.py [adl panel ...]`. A `[[mutant]]` in a TOML file here gives the
+`error` in words, the `file`, the text to replace (`old`, `new`) and the `tests` to run.
+"""
+
+import os
+import shutil
+import subprocess
+import sys
+import tempfile
+import tomllib
+from pathlib import Path
+
+HERE = Path(__file__).parent
+ROOT = HERE.parents[1]
+TESTS_FAILED = 1  # pytest's status; a mutant that does not even import proves nothing
+
+
+def status(copy, tests):
+    command = [sys.executable, "-B", "-m", "pytest", "-x", "-q", *tests]
+    environment = {**os.environ, "PYTHONPATH": str(copy)}
+    return subprocess.run(command, cwd=copy, env=environment, capture_output=True).returncode
+
+
+def main():
+    lists = [HERE / f"{name}.toml" for name in sys.argv[1:]] or sorted(HERE.glob("*.toml"))
+    mutants = [entry for path in lists for entry in tomllib.loads(path.read_text())["mutant"]]
+    caught = 0
+    with tempfile.TemporaryDirectory() as folder:
+        copy = Path(folder, "copy")
+        shutil.copytree(ROOT, copy, ignore=shutil.ignore_patterns(".*", "_build", "__pycache__"))
+        if status(copy, sorted({mutant["tests"] for mutant in mutants})):
+            sys.exit("The tests fail with no error planted.")
+        for mutant in mutants:
+            path = copy / mutant["file"]
+            original = path.read_text()
+            if original.count(mutant["old"]) != 1:
+                sys.exit(f"{mutant['file']} must hold {mutant['old']!r} exactly once.")
+            path.write_text(original.replace(mutant["old"], mutant["new"]))
+            failed = status(copy, [mutant["tests"]]) == TESTS_FAILED
+            path.write_text(original)
+            caught += failed
+            print(
+                f"{'caught  ' if failed else 'SURVIVED'} {path.stem}: {mutant['error']}", flush=True
+            )
+    print(f"{caught} of {len(mutants)} planted errors were caught")
+    sys.exit(caught < len(mutants))
+
+
+if __name__ == "__main__":
+    main()
