@@ -3,11 +3,11 @@
 import os
 from numbers import Integral
 from pathlib import Path
+from typing import Any
 
-import numpy as np
 from numpy.typing import NDArray
 
-Array = NDArray[np.float64]
+Array = NDArray[Any]
 
 _PACKAGE = Path(__file__).resolve().parent
 # A wheel carries the book inside the package; a checkout has it next door.

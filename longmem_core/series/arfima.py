@@ -80,7 +80,7 @@ def arfima_acov(
     check_memory(f"A list of {n:,} autocovariances", 4 * n)
     k = np.arange(1.0, n + reach)
     variance = sigma2 * math.exp(math.lgamma(1 - 2 * d) - 2 * math.lgamma(1 - d))
-    noise: Array = variance * np.cumprod(np.r_[1.0, (k - 1 + d) / (k - d)])
+    noise = variance * np.cumprod(np.r_[1.0, (k - 1 + d) / (k - d)])
     if reach == 0:
         return noise
     two_sided = np.r_[noise[reach:0:-1], noise]
