@@ -24,6 +24,12 @@ def long_run_variance(z: Array, e: Array) -> Array:
     -------
     (..., k, k) array
     """
+    factor = variance_factor(z, e)
+    return factor @ factor.swapaxes(-1, -2)
+
+
+def variance_factor(z: Array, e: Array) -> Array:
+    """F with ``F F' = long_run_variance(z, e)``. Two equations' moments have covariance F₁F₂'."""
     z, e = np.asarray(z, dtype=float), np.asarray(e, dtype=float)
     if e.ndim < 2 or z.shape[-3:-1] != e.shape[-2:]:
         raise ValueError(
@@ -33,9 +39,12 @@ def long_run_variance(z: Array, e: Array) -> Array:
     n = e.shape[-1]
     padded = fft.next_fast_len(2 * n - 1, real=True)  # so that no lag wraps around
     z_hat = fft.rfft(z.swapaxes(-1, -2), padded)
-    e_hat = fft.rfft(e, padded).conj()
-    cross = np.einsum("...ikf,...if->...kf", z_hat, e_hat)
     # Parseval: sum over frequencies in place of lags. Those with a mirror image count twice.
-    cross[..., 1 : (padded + 1) // 2] *= np.sqrt(2)
-    parts = np.ascontiguousarray(cross).view(float)
-    return parts @ parts.swapaxes(-1, -2) / (padded * n**2)
+    weights = np.full(padded // 2 + 1, 1 / (padded * n**2))
+    weights[1 : (padded + 1) // 2] *= 2
+    e_hat = fft.rfft(e, padded).conj() * np.sqrt(weights)
+    if e.shape[-2] == 1:  # einsum is slower than a product when there is nothing to sum
+        cross = z_hat[..., 0, :, :] * e_hat
+    else:
+        cross = np.einsum("...ikf,...if->...kf", z_hat, e_hat)
+    return np.ascontiguousarray(cross).view(float)

@@ -1,0 +1,1 @@
+"""The long-memory autoregressive distributed lag model of Tsay (2009)."""
