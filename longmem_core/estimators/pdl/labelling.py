@@ -1,0 +1,145 @@
+"""Names, notes and warnings for one fit."""
+
+import numpy as np
+import pandas as pd
+
+from longmem_core._common import Array
+from longmem_core.estimators.pdl.arrays import PDLArrays
+from longmem_core.estimators.pdl.design import Design
+from longmem_core.estimators.pdl.results import PDLResults, accepted_intervals, profile_cutoff
+from longmem_core.estimators.results import ChiSquareTest
+
+_TITLES = {"nls": "lag, least squares", "tsls": "lag, 2SLS", "gmm": "lead, GMM"}
+_RULES = {
+    "searched": "The standard errors count the length as estimated.",
+    "sargan": "The length is from Sargan's rule, and the standard errors treat it as known.",
+    "given": "The length was given, and the standard errors treat it as known.",
+}
+
+
+def _estimates(estimate: Array, se: Array, index: pd.Index) -> pd.DataFrame:
+    return pd.DataFrame({"estimate": estimate, "se": se}, index=index)
+
+
+def _profiles(fit: PDLArrays, names: pd.Index, searched: bool) -> pd.DataFrame:
+    """The profiles on the grid and at the estimates; at another's estimate, interpolated."""
+    grid, values = fit.grid, list(fit.profile)
+    if searched:
+        grid, values = np.union1d(fit.grid, fit.lengths), []
+        for q, profile in zip(fit.lengths, fit.profile, strict=True):
+            points, first = np.unique(np.append(q, fit.grid), return_index=True)
+            rise = np.append(0, np.maximum(profile - fit.criterion, 0))[first]
+            values.append(fit.criterion + np.interp(grid, points, np.sqrt(rise)) ** 2)
+    columns = np.broadcast_to(values, (len(names), len(grid))).T
+    return pd.DataFrame(columns, index=pd.Index(grid, name="length"), columns=names)
+
+
+def _length_warning(
+    name: str, length: float, grid: Array, accepted: list[tuple[float, float]], rule: str
+) -> str | None:
+    known = "It has no standard error, and the others treat it as known, so they are too small."
+    if length == grid[-1]:
+        return (
+            f"The length of {name} is on its upper bound, {length:g}. {known} Raise max_length, "
+            "or look for a trend or break that a long lag is imitating."
+        )
+    if rule == "searched" and length == grid[0]:
+        return (
+            f"The length of {name} is on its lower bound, the degree. {known} The data show no "
+            "sign of a longer distribution."
+        )
+    if accepted[0][0] == grid[0] and accepted[-1][1] == grid[-1]:
+        return (
+            f"The data hardly determine the length of {name}: its 95% profile set reaches both "
+            "bounds. Do not rely on the standard errors."
+        )
+    return None
+
+
+def label_fit(
+    fit: PDLArrays,
+    design: Design,
+    y: str,
+    distributed: list[str],
+    *,
+    method: str,
+    degree: int,
+    degrees: pd.DataFrame | None,
+    rule: str,
+    parameters: int,
+    weighting: str,
+) -> PDLResults:
+    """Turn arrays into results. ``rule`` says where the length came from."""
+    T, count, variables = len(fit.resid), len(fit.lengths), pd.Index(distributed, name="variable")
+    ar = len(design.y) - T
+    gammas = [f"{x}.gamma{k + 1}" for x in distributed for k in range(degree)]
+    length_names = [f"{x}.length" for x in distributed] if count == len(variables) else ["length"]
+    rhos = [f"ar.L{i + 1}" for i in range(ar)]
+    params = pd.Series(fit.params, index=[*design.fixed_names, *gammas, *length_names, *rhos])
+    kept = np.flatnonzero(~params.index.isin(length_names) | (rule == "searched"))
+
+    variance, criterion = float(np.mean(fit.resid**2)), float(fit.criterion)
+    df = T - parameters if method == "nls" else None
+    scale = criterion / df if df else variance if method == "tsls" else 1.0
+    scale = max(scale, np.finfo(float).tiny ** 0.5)
+    spare = 0 if design.instruments is None else design.instruments.shape[1] - parameters
+    overidentification = ChiSquareTest(criterion / scale, spare) if spare > 0 else None
+
+    own = np.arange(len(variables)) % count
+    profile = _profiles(fit, variables, rule == "searched")
+    notes, warnings = [_RULES[rule]], []
+    for i, name in enumerate(distributed):
+        note = f"Sum of the weights on {name}: {fit.sums[i]:.4g} (std. error {fit.sum_se[i]:.3g})."
+        if rule == "given":
+            notes.append(f"{note} Length: {fit.lengths[own[i]]:g}.")
+            continue
+        statistic = (profile[name] - profile[name].min()) / scale
+        accepted = accepted_intervals(statistic, profile_cutoff(0.05, df))
+        pieces = ", ".join(f"{lower:.1f} to {upper:.1f}" for lower, upper in accepted)
+        notes.append(f"{note} Length: {fit.lengths[own[i]]:.2f}, with 95% profile set {pieces}.")
+        subject = repr(name) if count == len(variables) else "all the distributed variables"
+        if i < count and (
+            text := _length_warning(subject, fit.lengths[i], fit.grid, accepted, rule)
+        ):
+            warnings.append(text)
+    if method == "gmm":
+        notes.append(f"The weighting matrix is the {weighting} estimate of M.")
+    if degrees is not None:
+        notes.append(f"The degree was chosen from 1 to {len(degrees)}.")
+    if ar and abs(np.roots([1, *-params[rhos]])).max() > 0.99:
+        warnings.append("The errors have a root near or above one. Difference the data.")
+
+    reach = np.ceil(fit.lengths[own]).astype(int)
+    used = np.arange(fit.weights.shape[1]) < reach[:, None]
+    periods = pd.MultiIndex.from_arrays(
+        [variables.repeat(reach), abs(np.array(design.term_lags))[used]],
+        names=["variable", "lead" if method == "gmm" else "lag"],
+    )
+    statistics: dict[str, object] = {"Degree": degree, "Residual s.d.": variance**0.5}
+    if overidentification:
+        statistics["Overidentification"] = overidentification
+    return PDLResults(
+        title=f"Polynomial distributed {_TITLES[method]}: {y}",
+        params=params.iloc[kept],
+        covariance=fit.covariance[np.ix_(kept, kept)],
+        resid=pd.Series(fit.resid, index=design.index),
+        fittedvalues=pd.Series(design.y[ar:] - fit.resid, index=design.index),
+        nobs=T,
+        statistics=statistics,
+        notes=tuple(notes),
+        warnings=tuple(warnings),
+        lengths=_estimates(fit.lengths[own], fit.length_se[own], variables),
+        sums=_estimates(fit.sums, fit.sum_se, variables),
+        weights=_estimates(fit.weights[used], fit.weight_se[used], periods),
+        profile=profile,
+        criterion=criterion,
+        degree=degree,
+        degrees=degrees,
+        sigma=variance**0.5,
+        method=method,
+        overidentification=overidentification,
+        _fit=fit,
+        _fixed=len(design.fixed_names),
+        _scale=scale,
+        _df=df,
+    )
