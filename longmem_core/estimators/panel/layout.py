@@ -1,0 +1,134 @@
+"""From a long DataFrame to a grid of units by periods, and back."""
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from longmem_core._common import Array, check_memory
+from longmem_core.estimators.inputs import _ticks, numeric_columns, require_columns
+
+
+class Panel(NamedTuple):
+    """``values`` is (units, periods, columns), with NaN wherever a row is absent or incomplete."""
+
+    values: Array
+    units: pd.Index
+    times: pd.Index
+    positions: Array  # of each of `times` on the grid, which also holds periods that no unit has
+    notes: tuple[str, ...]
+
+    @property
+    def observed(self) -> Array:
+        return ~np.isnan(self.values[..., 0])
+
+    def to_series(self, grid: Array) -> pd.Series:
+        """The observed cells of a grid that ends in the last period, by unit and time."""
+        unit, period = np.nonzero(~np.isnan(grid))
+        time = np.searchsorted(self.positions, period + self.values.shape[1] - grid.shape[1])
+        names = [self.units.name, self.times.name]
+        index = pd.MultiIndex([self.units, self.times], [unit, time], names=names)
+        return pd.Series(grid[unit, period], index=index, name="resid")
+
+
+def _labels(column: pd.Series) -> tuple[Array, pd.Index]:
+    """Each row's position among the column's distinct values, and those values in order."""
+    if column.hasnans:
+        raise ValueError(
+            f"Column {column.name!r} is missing at row {column.index[column.isna()][0]}. "
+            "Every row needs its unit and its period."
+        )
+    try:
+        codes, labels = pd.factorize(column, sort=True)
+    except TypeError:  # labels of mixed types have no order
+        codes, labels = pd.factorize(column)
+    return codes, labels.set_names([column.name])
+
+
+def _as_times(column: pd.Series) -> pd.Series:
+    """Numbers, periods or dates. Text must be digits or ISO dates, which cannot be misread."""
+    if isinstance(column.dtype, pd.CategoricalDtype):
+        column = column.astype(object).infer_objects()
+    if isinstance(column.dtype, pd.PeriodDtype) or column.dtype.kind in "iufM":
+        return column
+    text = column.astype("string").str.strip()
+    try:
+        if text.str.fullmatch(r"-?\d+(\.\d*)?").all():
+            return pd.to_numeric(text)
+        if text.str.fullmatch(r"\d{4}-?Q[1-4]").all():
+            return text.astype(object).astype("period[Q]")
+        return pd.to_datetime(text, format="ISO8601")
+    except (TypeError, ValueError):
+        raise ValueError(
+            f"Column {column.name!r} must hold years, periods or dates, not values such as "
+            f"{column.iloc[0]!r}. Convert it, for example with pandas.to_datetime."
+        ) from None
+
+
+def _positions(times: pd.Index) -> Array:
+    """How many periods each time lies after the first. A period is the shortest step."""
+    ticks = _ticks(times)
+    if not np.isfinite(ticks).all():
+        raise ValueError(f"Column {times.name!r} holds an infinite time. Correct that value.")
+    if len(times) == 1:
+        return np.zeros(1)
+    steps = np.diff(ticks) / np.diff(ticks).min()
+    if (uneven := np.abs(steps - steps.round()) > 0.15).any():
+        at, shortest = int(uneven.argmax()), int(steps.argmin())
+        raise ValueError(
+            f"Column {times.name!r} is unevenly spaced: {times[at]} to {times[at + 1]} is not a "
+            f"whole number of steps like {times[shortest]} to {times[shortest + 1]}. If these "
+            "times count as consecutive periods, number them 1, 2, 3 and so on."
+        )
+    return np.r_[0, steps.round().cumsum()]
+
+
+def read_panel(data: pd.DataFrame, names: Sequence[str], unit: str, time: str) -> Panel:
+    """Lay the named columns on a grid. ``unit`` and ``time`` are columns or levels of the index."""
+    if isinstance(data, pd.DataFrame):
+        levels = [key for key in (unit, time) if key in data.index.names and key not in data]
+        data = data.reset_index(levels) if levels else data
+    require_columns(data, [unit, time])
+    rows = numeric_columns(data, names)
+    if not len(data):
+        raise ValueError("The data has no rows.")
+    unit_of, units = _labels(data[unit])
+    time_of, times = _labels(_as_times(data[time]))
+    positions = _positions(times)
+    span = int(positions[-1]) + 1
+    task = f"A grid of {len(units):,} units by {span:,} periods ({times[0]} to {times[-1]})"
+    check_memory(task, 10 * len(units) * span * len(names))
+    positions = positions.astype(int)
+    period_of = positions[time_of]
+
+    if (repeats := np.bincount(unit_of * span + period_of) > 1).any():
+        i, period = divmod(int(repeats.argmax()), span)
+        raise ValueError(
+            f"There is more than one row for {unit} {units[i]} in {time} "
+            f"{times[np.searchsorted(positions, period)]}. Keep one row for each unit and period."
+        )
+
+    missing, notes = np.isnan(rows), []
+    complete = ~missing.any(axis=1)
+    if not complete.any():
+        worst = names[int(missing.sum(axis=0).argmax())]
+        raise ValueError(f"No row is complete: column {worst!r} has the most missing values.")
+    if not complete.all():
+        culprits = ", ".join(str(names[j]) for j in range(len(names)) if missing[:, j].any())
+        notes.append(f"Left out {(~complete).sum():,} row(s) with missing values, in: {culprits}.")
+    if len(times) < span:
+        at = int(np.argmax(np.diff(positions) > 1))
+        notes.append(
+            f"No unit has a row in {span - len(times):,} period(s), the first of them between "
+            f"{times[at]} and {times[at + 1]}."
+        )
+    if times.dtype.kind in "iuf" and span > 1 and (step := np.diff(_ticks(times)).min()) > 1:
+        notes.append(f"One period is a step of {step:g} in {time}.")
+
+    values = np.full((len(units), span, len(names)), np.nan)
+    values[unit_of[complete], period_of[complete]] = rows[complete]
+    present = np.bincount(unit_of[complete], minlength=len(units)) > 0
+    first, last = period_of[complete].min(), period_of[complete].max()
+    values = values[present, first : last + 1]
+    return Panel(values, units[present], times, positions - first, tuple(notes))
