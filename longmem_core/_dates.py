@@ -47,7 +47,12 @@ def names_a_clock(name: object) -> bool:
 
 
 def spell_out(texts: pd.Series) -> pd.Series:
-    """197401, 1974.1 and 19740131 as dates, if every entry has such a form."""
+    """197401, 1974.1, 19740131 and a spreadsheet's 27030 as dates, if every entry is one."""
+    if texts.nunique() > 2 and all(re.fullmatch(r"\d{4,5}", text) for text in texts):
+        days = pd.to_datetime(texts.astype(int), unit="D", origin="1899-12-30")
+        # Programs count days from different origins. Only the right one hits whole months.
+        if days.dt.is_month_start.all() or days.dt.is_month_end.all():
+            return days.dt.strftime("%Y-%m-%d").astype(object)
     found = [_DIGITS.fullmatch(text) for text in texts]
     spelt = [f"{m[1]}:{m[2]}" if m[2] else f"{m[1]}-{m[3]}-{m[4]}" for m in found if m]
     return pd.Series(spelt, texts.index) if len(spelt) == len(texts) else texts

@@ -151,9 +151,10 @@ def sheet_rows(path: Path, sheet: str | None) -> Rows:
     except CalamineError as error:
         raise ValueError(f"This workbook cannot be opened ({error}). Save it again.") from None
     if len(sheets) > 1:
+        longest = max(sheets, key=lambda name: len(sheets[name]))
         raise ValueError(
             f"Several sheets hold something: {list(sheets)}. "
-            f'Choose one, as in sheet="{next(iter(sheets))}".'
+            f'Choose one, as in sheet="{longest}".'
         )
     grid = next(iter(sheets.values()), [])
     return {line: [_as_text(value) for value in row] for line, row in enumerate(grid, 1)}

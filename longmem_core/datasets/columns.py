@@ -46,11 +46,12 @@ def is_value(cell: str) -> bool:
 
 def _refuse(name: str, cells: pd.Series, cell: str, problem: str, option: str) -> ValueError:
     line = (cells == cell).idxmax()
-    cure = option or (
-        f"skip=[{line}] to leave out the line, missing=[{cell!r}] if it marks a missing value, "
-        f"or text=[{name!r}] to keep the column as text"
+    cure = (
+        f"Correct it, or pass skip=[{line}] to leave out the line, missing=[{cell!r}] if it marks "
+        f"a missing value, or text=[{name!r}] to keep the column as text."
     )
-    return ValueError(f"Line {line}, column {name!r}: {cell!r} {problem}. Pass {cure}.")
+    cure = f"Pass {option}." if option else cure
+    return ValueError(f"Line {line}, column {name!r}: {cell!r} {problem}. {cure}")
 
 
 @dataclass(frozen=True)

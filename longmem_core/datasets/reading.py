@@ -97,6 +97,8 @@ def _tabulate(
         raise ValueError("There are no data: a table needs a line of names and rows below it.")
     header = header or _find_header(filled, conventions)
     body = {line: row for line, row in filled.items() if line > header}
+    if len(body) > 1 and set(body[min(body)]) <= {"", "-", "–"}:  # says that there are no units
+        del body[min(body)]
     if header not in filled or not body:
         raise ValueError(f"Line {header} is not a line of names with data below it. Check header=.")
     empty = [n for n, row in rows.items() if min(body) < n < max(body) and not any(row)]
@@ -116,9 +118,9 @@ def _tabulate(
             )
     table = conventions.convert(columns, text).reset_index(drop=True)
     table.attrs["notes"] = [
-        f"Line {line}, above the column names, was left out: {_quote(row)}."
+        f"Line {line}, above the data, was left out: {_quote(row)}."
         for line, row in filled.items()
-        if line < header
+        if line != header and line not in body
     ]
     if empty:
         shown = ", ".join(map(str, empty[:10])) + (" and more" if len(empty) > 10 else "")
@@ -195,7 +197,8 @@ def read_table(
     header : the line of the column names, counting from 1 as an editor or spreadsheet does.
     skip : lines to leave out, such as units, totals and footnotes.
     missing : marks for a missing value, such as -999, besides the usual ones (an empty cell,
-        NA, N/A, NaN, null, a dot, a dash, a spreadsheet's error).
+        NA, N/A, NaN, null, a dot, a dash, a spreadsheet's error). In a column of words only
+        an empty cell and these marks are missing, since NA may be Namibia.
     text : columns to keep as text.
     decimal : ``"."`` or ``","``; the other may then separate thousands.
     day_first : whether 01/02/2024 is in February.
