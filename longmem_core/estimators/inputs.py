@@ -7,6 +7,8 @@ import numpy as np
 import pandas as pd
 
 from longmem_core._common import Array
+from longmem_core.estimators.time_order import check_time_order
+from longmem_core.estimators.time_order import ticks as _ticks  # noqa: F401
 
 
 def name_list(names: str | Iterable[str]) -> list[str]:
@@ -50,68 +52,6 @@ def numeric_columns(data: pd.DataFrame, names: Sequence[str]) -> Array:
             f"Column {names[j]!r} is infinite at row {data.index[row]}. Correct that value."
         )
     return values
-
-
-def _ticks(times: pd.Index) -> Array:
-    """Times as numbers that are evenly spaced whenever the calendar is."""
-    if isinstance(times, pd.PeriodIndex):
-        return times.asi8.astype(float)
-    if not isinstance(times, pd.DatetimeIndex):
-        return times.to_numpy(dtype=float)
-    times = times.tz_localize(None) if times.normalize().is_unique else times
-    months = (12 * times.year + times.month).to_numpy(dtype=float)
-    if len(set(months)) == len(times):
-        return months
-    if times.normalize().is_unique and (times.dayofweek < 5).all():
-        days = times.to_numpy().astype("datetime64[D]")
-        return np.busday_count(days[0], days).astype(float)
-    return (times - times[0]).total_seconds().to_numpy()
-
-
-def _is_dated(dtype: object) -> bool:
-    return isinstance(dtype, pd.PeriodDtype) or getattr(dtype, "kind", "") == "M"
-
-
-def check_time_order(data: pd.DataFrame) -> None:
-    """Refuse rows that are visibly not consecutive periods, since their lags would be wrong.
-
-    The clock is a dated index, else the first dated column, else a numeric index.
-    """
-    times, where, cure = data.index, "The index", "Sort with sort_index()."
-    if not _is_dated(times.dtype):
-        dtypes = data.dtypes.to_dict()
-        dated = [name for name, dtype in dtypes.items() if _is_dated(dtype)]
-        years = [name for name in dtypes if str(name).lower() == "year"]
-        if dated:
-            times, where = pd.Index(data[dated[0]]), f"Column {dated[0]!r}"
-            cure = f"Sort with sort_values({dated[0]!r})."
-        elif years and not data[years[0]].dropna().is_monotonic_increasing:
-            raise ValueError(f"Column {years[0]!r} is out of time order. Sort the rows by time.")
-        elif years and data[years[0]].is_unique and dtypes[years[0]].kind in "iuf":
-            times, where = pd.Index(data[years[0]]), f"Column {years[0]!r}"
-        elif times.dtype.kind in "iuf":
-            cure += " If the rows are consecutive periods already, use reset_index(drop=True)."
-        else:
-            return
-    if len(times) < 2:
-        return
-    if times.hasnans:
-        raise ValueError(f"{where} has a missing time. Give every row its date.")
-    steps = np.diff(_ticks(times))
-    if (steps <= 0).any():
-        at = int(np.argmax(steps <= 0))
-        if steps[at] == 0:
-            raise ValueError(f"{where} repeats {times[at]}. A series has one row a period.")
-        raise ValueError(
-            f"{where} is out of time order: {times[at + 1]} follows {times[at]}. {cure}"
-        )
-    if (jumps := steps > 1.25 * steps.min()).any():
-        at = int(np.argmax(jumps))
-        raise ValueError(
-            f"{where} has a gap between {times[at]} and {times[at + 1]}, and a lag must not cross "
-            "it. Fill the gap, or keep one unbroken stretch. If these rows do count as "
-            "consecutive, drop the dates and use reset_index(drop=True)."
-        )
 
 
 def time_series(data: pd.DataFrame, names: Sequence[str]) -> tuple[Array, pd.Index]:
