@@ -26,8 +26,8 @@ class PDLArrays:
     params, covariance
         In the order: fixed regressors, each variable's gammas, the lengths, the rhos.
     lengths, length_se : (..., lengths) arrays
-        The standard error is NaN for a length that is on a bound, given, or Sargan's. The
-        other standard errors then treat that length as known.
+        The standard error is NaN for a length that is on a bound, given or Sargan's, or at
+        which the polynomial is flat. The other standard errors then treat it as known.
     sums, sum_se : (..., variables) arrays
     weights, weight_se : (..., variables, J) arrays
     resid : (..., T) array
@@ -116,17 +116,21 @@ def _fit(raw: Regression, model: _Model, weight: Array | None, gmm: bool = False
 
     # The gradient has a column for each length that was free to move (eqs. 9, 22, 30 and 31).
     lengths = np.broadcast_to(lengths, (*batch, model.count))
-    free = (lengths > p) & (lengths < model.longest) & (model.length is None)
     size = linear + model.count + model.ar
     jacobian, weights = np.zeros((*batch, len(bases), J, size)), []
     by_length = np.zeros((*resid.shape[:-1], model.count))
+    free = np.zeros(lengths.shape, dtype=bool)
     for i, (basis, q) in enumerate(zip(bases, each_length, strict=True)):
         gammas, own = slice(k + i * p, k + (i + 1) * p), i % model.count
+        weights.append(np.vecdot(basis, slopes[..., None, gammas, 0]))
         derivative = length_derivative(slopes[..., gammas, 0], np.asarray(q), J)
-        derivative *= free[..., own, None]
+        # A curve often fits best by just touching zero. The derivative then vanishes.
+        crosses = abs(derivative[..., 0]) * q > 1e-3 * abs(weights[i]).max(axis=-1)
+        moves = crosses & (q > p) & (q < model.longest) & (model.length is None)
+        free[..., own] |= moves
+        derivative *= moves[..., None]
         jacobian[..., i, :, gammas], jacobian[..., i, :, linear + own] = basis, derivative
         by_length[..., own] += np.vecdot(quasi_difference(raw.terms[i]), derivative[..., None, :])
-        weights.append(np.vecdot(basis, slopes[..., None, gammas, 0]))
     gradient = _side_by_side([quasi_difference(x), by_length, *(errors[1:] if model.ar else ())])
 
     # Eqs. 10, 15 and 37, as root @ root'. An extra row keeps each zero column invertible.
@@ -214,6 +218,7 @@ def pdl_arrays(
         Lags (or leads) 0 to J - 1 of each distributed variable. ``max_length`` defaults to J.
     fixed : (..., T, k) array, optional
         The other regressors.
+    length : float, (..., lengths) array or "sargan", optional
     instruments : (..., T, L) array, optional
         All the instruments, the exogenous regressors included. They select 2SLS.
     weighting : {"general", "spectral", "homoskedastic"}, optional
@@ -232,7 +237,10 @@ def pdl_arrays(
     if isinstance(length, str):
         one_of("length, if not a number,", length, ("sargan",))
     elif length is not None:
-        length = np.broadcast_to(np.asarray(length, dtype=float), count)
+        length = np.atleast_1d(np.asarray(length, dtype=float))
+        if length.shape[-1] not in (1, count):
+            raise ValueError(f"length must be one number, or {count} along its last axis.")
+        length = length * np.ones(count)
     longest = terms[0].shape[-1] if max_length is None else max_length
     model = _Model(whole_number("degree", degree, 1), float(longest), count, length, ar)
     _check_model(raw, model)

@@ -39,6 +39,19 @@ def _independent(z: Array) -> Array:
     return np.column_stack([np.ones(len(z)), u[:, values > 1e-7]])
 
 
+def _check_shapes(name: str, lags: Array, fixed: Array, shapes: int) -> None:
+    """Refuse a variable, such as a trend, whose lags cannot tell one shape from another."""
+    basis = np.linalg.qr(fixed)[0]
+    centred = lags[:, : fixed.shape[1] + shapes]
+    centred = centred - centred.mean(axis=0)
+    values = np.linalg.svd(centred - basis @ (basis.T @ centred), compute_uv=False)
+    if (values > 1e-7 * np.linalg.norm(centred)).sum() < min(shapes, lags.shape[1]):
+        raise ValueError(
+            f"The lags of {name!r} are collinear with each other or with the other regressors, so "
+            "their weights cannot be estimated. Drop it, or move it to exog if it is a trend."
+        )
+
+
 def _sample(data: pd.DataFrame, values: dict[str, Array], used: Sequence[Dated]) -> range:
     """The rows at which every lag and lead exists. Each column may start and end on its own."""
     lags: dict[str, list[int]] = {}
@@ -74,8 +87,12 @@ def build_design(
     leads: bool,
     ar: int,
     lag_parameters: int,
+    shapes: int,
 ) -> Design:
-    """Check the data and cut the arrays. Their first ``ar`` rows serve only as lags."""
+    """Check the data and cut the arrays. Their first ``ar`` rows serve only as lags.
+
+    Each distribution has ``shapes`` parameters, and together they have ``lag_parameters``.
+    """
     names = [y, *(x for x in distributed if x != y), *exog, *endog]
     names += [x for x in dict(instruments) if x not in (y, *distributed, *exog, *endog)]
     values = dict(zip(names, numeric_columns(data, names).T, strict=True))
@@ -119,14 +136,15 @@ def build_design(
     z_matrix = checked(z) if instruments else None
     if z_matrix is not None and extra:
         z_matrix = np.pad(_independent(columns(z + extra)[0][ar:]), ((ar, 0), (0, 0)))
+    controls = regressors[:, : len(fixed) + 1]
+    terms = [values[x][rows[:, None] - own] for x, own in zip(distributed, term_lags, strict=True)]
+    for name, term in zip(distributed, terms, strict=True):
+        _check_shapes(name, term[ar:], controls[ar:], shapes)
     return Design(
         y=regressors[:, -1],
-        terms=[
-            values[x][rows[:, None] - np.array(own)]
-            for x, own in zip(distributed, term_lags, strict=True)
-        ],
+        terms=terms,
         term_lags=term_lags,
-        fixed=regressors[:, : len(fixed) + 1],
+        fixed=controls,
         fixed_names=["const", *(_label(*pair) for pair in fixed)],
         instruments=z_matrix,
         index=data.index[sample.start : sample.stop],

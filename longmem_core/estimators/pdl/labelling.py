@@ -35,8 +35,9 @@ def _profiles(fit: PDLArrays, names: pd.Index, searched: bool) -> pd.DataFrame:
 
 
 def _length_warning(
-    name: str, length: float, grid: Array, accepted: list[tuple[float, float]], rule: str
+    name: str, fit: PDLArrays, i: int, accepted: list[tuple[float, float]], rule: str
 ) -> str | None:
+    length, grid = fit.lengths[i], fit.grid
     known = "It has no standard error, and the others treat it as known, so they are too small."
     if length == grid[-1]:
         return (
@@ -52,6 +53,11 @@ def _length_warning(
         return (
             f"The data hardly determine the length of {name}: its 95% profile set reaches both "
             "bounds. Do not rely on the standard errors."
+        )
+    if rule == "searched" and np.isnan(fit.length_se[i]):
+        return (
+            f"The polynomial of {name} touches zero without crossing it, and there the paper's "
+            "formula gives the length no standard error. Use length_set()."
         )
     return None
 
@@ -81,7 +87,6 @@ def label_fit(
     variance, criterion = float(np.mean(fit.resid**2)), float(fit.criterion)
     df = T - parameters if method == "nls" else None
     scale = criterion / df if df else variance if method == "tsls" else 1.0
-    scale = max(scale, np.finfo(float).tiny ** 0.5)
     spare = 0 if design.instruments is None else design.instruments.shape[1] - parameters
     overidentification = ChiSquareTest(criterion / scale, spare) if spare > 0 else None
 
@@ -98,9 +103,7 @@ def label_fit(
         pieces = ", ".join(f"{lower:.1f} to {upper:.1f}" for lower, upper in accepted)
         notes.append(f"{note} Length: {fit.lengths[own[i]]:.2f}, with 95% profile set {pieces}.")
         subject = repr(name) if count == len(variables) else "all the distributed variables"
-        if i < count and (
-            text := _length_warning(subject, fit.lengths[i], fit.grid, accepted, rule)
-        ):
+        if i < count and (text := _length_warning(subject, fit, i, accepted, rule)):
             warnings.append(text)
     if method == "gmm":
         notes.append(f"The weighting matrix is the {weighting} estimate of M.")

@@ -134,6 +134,7 @@ def pdl(
         leads=leads,
         ar=whole_number("ar", ar),
         lag_parameters=candidates[-1] * len(distributed) + estimated,
+        shapes=candidates[-1] + bool(estimated),
     )
     fits = {
         p: pdl_arrays(
@@ -154,6 +155,12 @@ def pdl(
     if any(np.isnan(fit.criterion) for fit in fits.values()):
         cure = "fewer instruments" if weighting == "spectral" else "weighting='spectral'"
         raise ValueError(f"The {weighting} estimate of M is not positive definite. Use {cure}.")
+
+    if any(fit.resid.std() < 1e-6 * design.y.std() for fit in fits.values()):
+        raise ValueError(
+            f"The model fits {y!r} exactly, so there is no error to measure. Check that it was "
+            "not computed from the regressors."
+        )
 
     table, chosen = None, candidates[0]
     sizes = {p: len(fit.params) - count + estimated for p, fit in fits.items()}

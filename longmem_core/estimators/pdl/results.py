@@ -42,8 +42,8 @@ class PDLResults(Results):
     ----------
     lengths, sums : DataFrame
         The length q and the sum of the weights, with a row for each distributed variable and the
-        columns ``estimate`` and ``se``. A length has no ``se`` if it is on a bound, was given,
-        or is Sargan's.
+        columns ``estimate`` and ``se``. A length has no ``se`` if it is on a bound, was given
+        or is Sargan's, or if the polynomial only touches zero there.
     weights : DataFrame
         ``estimate`` and ``se``, indexed by variable and lag (or lead).
     profile : DataFrame

@@ -1,0 +1,75 @@
+"""The search over lag lengths, against one statsmodels regression for each trial length."""
+
+import numpy as np
+import pandas as pd
+import statsmodels.api as sm
+from scipy import signal
+
+import longmem_core as lm
+from benchmarks.measure import Growth, Ratio, seconds
+
+MAX_LENGTH = 132
+
+
+def sample(T, controls=18):
+    """The size of Andrews and Fair's equations: T usable rows and about 20 regressors."""
+    rng = np.random.default_rng(0)
+    rows = T + MAX_LENGTH - 1
+    data = pd.DataFrame(rng.standard_normal((rows, controls))).add_prefix("w")
+    x = signal.lfilter([1], [1, -1.2, 0.4], rng.standard_normal(rows))
+    y = signal.lfilter(lm.pdl_weights([-0.004], 23.5), 1, x) + rng.standard_normal(rows)
+    return data.assign(x=x, y=y), list(data)
+
+
+def ratios():
+    data, exog = sample(330)
+
+    def ours():
+        return lm.pdl(data, "y", ["x"], exog=exog, max_length=MAX_LENGTH)
+
+    fit = ours()
+    rows, grid = fit.resid.index, np.arange(1, MAX_LENGTH + 0.1, 0.25)
+    y, fixed = data.y[rows].to_numpy(), sm.add_constant(data.loc[rows, exog].to_numpy())
+    lags = np.column_stack([data.x.shift(j)[rows] for j in range(MAX_LENGTH)])
+    # The peer is handed its distributed regressors ready made.
+    regressors = [lags @ lm.pdl_weights([1], q, MAX_LENGTH) for q in grid]
+
+    def theirs():
+        return [sm.OLS(y, np.column_stack([fixed, x])).fit().ssr for x in regressors]
+
+    np.testing.assert_allclose(fit.profile["x"][grid], theirs())
+    batch = y + np.random.default_rng(1).standard_normal((250, len(y)))
+    peer, slow = f"statsmodels OLS at each of {len(grid)} lengths", seconds(theirs)
+    return [
+        Ratio(
+            "Distributed lag: full search and standard errors, T = 330",
+            peer,
+            seconds(lambda: lm.pdl_arrays(y, lags, fixed)),
+            slow,
+            50,
+        ),
+        Ratio("The same through `pdl`, with checks and labels", peer, seconds(ours), slow, None),
+        Ratio(
+            "The same for one replication in a batch",
+            peer,
+            seconds(lambda: lm.pdl_arrays(batch, lags, fixed)) / len(batch),
+            slow,
+            None,
+        ),
+    ]
+
+
+def growth():
+    def prepare(**options):
+        def at_size(T):
+            data, exog = sample(T, controls=3)
+            return lambda: lm.pdl(data, "y", ["x"], exog=exog, max_length=MAX_LENGTH, **options)
+
+        return at_size
+
+    leads = {"leads": True, "instruments": ["x"], "instrument_lags": range(1, 7)}
+    return [
+        Growth("`pdl`, by T", 330, prepare()),
+        Growth("`pdl` with AR(1) errors, by T", 330, prepare(ar=1)),
+        Growth("`pdl` with leads, by T", 330, prepare(**leads)),
+    ]
