@@ -1,0 +1,173 @@
+"""The structural VARFIMA model on a DataFrame: checks, labels and reasons for distrust."""
+
+import math
+from collections.abc import Iterator, Sequence
+
+import numpy as np
+import pandas as pd
+
+from longmem_core.estimators.inputs import name_list, time_series
+from longmem_core.estimators.varfima.arrays import Values, VarfimaFit, maximise, specify
+from longmem_core.estimators.varfima.model import Model
+from longmem_core.estimators.varfima.results import VarfimaResults, prediction_errors
+
+_RIVAL = 1.92  # half the 5% point of chi-square(1)
+_PRESAMPLE_NOTES = {
+    "zero": "The AR filter takes disturbances before the sample as zero.",
+    "drop": "The AR filter uses up the first disturbances.",
+    "exact": "The likelihood is that of a stationary process, with nothing conditioned on.",
+}
+
+
+def _warnings(model: Model, fit: VarfimaFit, modes: pd.DataFrame) -> Iterator[str]:
+    params = pd.Series(fit.params, fit.names)
+    if not fit.converged:
+        yield (
+            "The search did not converge, so these may not be the maximum likelihood estimates. "
+            "Try a smaller model, or more starts or max_iterations."
+        )
+    edge = params[fit.boundary]
+    for name, value in edge.filter(regex="^d_").items():
+        cause = "nonstationary" if value > 0 else "overdifferenced, or d is offsetting an AR root"
+        yield (
+            f"{name} is on the boundary at {value:.1f}: the disturbance may be {cause}. It has "
+            "no standard error, and the others take it as known."
+        )
+    for prefix, part in (("phi_", "AR"), ("theta_", "MA")):
+        if names := ", ".join(edge.filter(like=prefix).index):
+            yield (
+                f"An {part} root is on the boundary, at the unit circle, so there is no standard "
+                f"error for {names}. Try a lower order, or other differencing."
+            )
+    if np.isnan(fit.bse).all():
+        yield (
+            "The likelihood is flat or not concave at the estimate, so there are no standard "
+            "errors. AR and MA roots may cancel: try a lower order."
+        )
+    sigma = model.unpack(fit.params)[0].sigma
+    sd = np.sqrt(sigma.diagonal())
+    if np.linalg.eigvalsh(sigma / np.outer(sd, sd))[0] < 1e-3:
+        yield (
+            "The shocks are almost perfectly correlated. That is the mark of a ridge along which "
+            "beta and sigma grow together, so beta may not be identified."
+        )
+    for name, value in params.filter(like="gamma_").items():
+        if abs(value) >= 1:
+            yield f"{name} is {value:.3f}, so that x is not stationary. Consider unit_root=True."
+    near = modes[modes["llf"] > fit.llf - _RIVAL]
+    if len(near) > 1:
+        name = "beta_1" if model.r > 1 else "d_1"
+        yield (
+            f"The search ended at {len(near)} different points within {_RIVAL} of the highest "
+            f"log-likelihood, with {name} from {near[name].min():.3g} to {near[name].max():.3g}. "
+            "The standard errors do not reflect that. See the result's modes."
+        )
+
+
+def varfima(
+    data: pd.DataFrame,
+    y: str,
+    x: Sequence[str] = (),
+    *,
+    order: Sequence[int] = (1, 1),
+    unit_root: bool = True,
+    trend: bool = False,
+    ar: str = "diagonal",
+    ma: str = "diagonal",
+    presample: str | None = None,
+    fixed: Values = None,
+    start: Values = None,
+    starts: int = 16,
+    max_iterations: int = 1000,
+) -> VarfimaResults:
+    """Fit Tsay's (2012) structural VARFIMA model by Gaussian maximum likelihood.
+
+    The long-run relation and the regressors' own equations (eq. 1) are::
+
+        y[t]   = alpha_1 + beta_1 x_1[t] + … + u[t]
+        x_j[t] = alpha_{j+1} + gamma_j x_j[t-1] + v_j[t]
+
+    and the disturbances W = (u, v_1, …) follow (eq. 2), with each d between -0.5 and 0.5::
+
+        (I - Φ₁L - …) diag((1 - L)^d) W = (I + Θ₁L + …) z,    Var z = Σ.
+
+    With no ``x`` this is an ARFIMA(p, d, q) model of y, with mean ``alpha_1``. Series are
+    numbered from y, so ``d_1`` is the memory of u, ``phi_12_1`` is element (1, 2) of Φ₁, and
+    ``theta_…`` and ``sigma_…`` are named likewise. Standard errors come from the Hessian.
+
+    Parameters
+    ----------
+    data : DataFrame
+        One row a period, in time order.
+    y, x : column name, list of column names
+    order : (p, q)
+        The AR and MA orders.
+    unit_root : bool
+        Fix every gamma at 1, which gives fractional cointegration. Otherwise estimate them.
+    trend : bool
+        Add ``trend_i * t`` to each equation, with t = 1 in the first row.
+    ar, ma : "diagonal" or "full"
+        The shape of the Φ and Θ matrices. A diagonal AR part is the paper's Assumption A.
+    presample : "zero", "drop" or "exact"
+        ``"zero"`` and ``"drop"`` are the paper's CLDL algorithm, which filters a diagonal AR part
+        out of the data. The first takes W as zero before the sample, and comes nearest the
+        paper's tables; the second loses p rows (eq. 7). ``"exact"`` is the full likelihood of a
+        stationary W. The default is ``"exact"`` with no ``x`` or with a full AR part, and
+        otherwise ``"zero"``. Compare likelihoods only under the same choice.
+    fixed : mapping
+        Values at which to hold any d, beta or gamma, such as ``{"d_1": 0}``. Use it for
+        likelihood-ratio tests and profiles.
+    start : mapping
+        A first starting point, such as another fit's ``params``. None is needed.
+    starts : int
+        How many starting points to climb from. They are the same in every call.
+    max_iterations : int
+        The limit for each climb.
+
+    Warns
+    -----
+    EstimationWarning
+        If the search fails to converge, an estimate is on a boundary, the Hessian is singular,
+        or another local maximum is nearly as high.
+    """
+    names = [y, *name_list(x)]
+    levels, index = time_series(data, names)
+    model = specify(levels.shape, order, unit_root, trend, ar, ma, presample)
+    fit, found = maximise(model, levels, names, fixed, start, starts, max_iterations)
+    rows = [(mode.loglike, mode.starts, mode.converged, *params) for mode, params in found]
+    modes = pd.DataFrame(rows, columns=["llf", "starts", "converged", *fit.names])
+    errors = prediction_errors(model, fit.params, levels).errors
+    n, held = len(errors), () if fixed is None else tuple(fixed.keys())
+    k = len(fit.names) - len(held)
+
+    notes = [_PRESAMPLE_NOTES[model.presample]] if model.p else []
+    if model.r > 1:
+        numbering = ", ".join(f"{i} is {name}" for i, name in enumerate(names, 1))
+        notes.insert(0, f"Series {numbering}." + (" Each x has gamma = 1." if unit_root else ""))
+    if held:
+        notes.append(f"Fixed, so without standard errors: {', '.join(held)}.")
+    if starts > 1:
+        notes.append(f"{found[0][0].starts} of {starts} starts reached this maximum.")
+    kind = "Structural VARFIMA" if model.r > 1 else "ARFIMA"
+    return VarfimaResults(
+        title=f"{kind}({model.p}, d, {model.q}) for {y}",
+        params=pd.Series(fit.params, fit.names),
+        covariance=fit.covariance,
+        resid=pd.DataFrame(errors, index[-n:], names),
+        nobs=n,
+        statistics={
+            "log-likelihood": fit.llf,
+            "AIC": 2 * k - 2 * fit.llf,
+            "BIC": math.log(n) * k - 2 * fit.llf,
+        },
+        notes=tuple(notes),
+        warnings=tuple(_warnings(model, fit, modes)),
+        llf=fit.llf,
+        converged=fit.converged,
+        iterations=found[0][0].iterations,
+        fixed=held,
+        modes=modes,
+        boundary=tuple(name for name, edge in zip(fit.names, fit.boundary, strict=True) if edge),
+        data=pd.DataFrame(levels, index, names),
+        _model=model,
+    )

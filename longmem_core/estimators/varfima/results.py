@@ -1,0 +1,227 @@
+"""What a fitted structural VARFIMA model can do: forecast, respond, simulate and be checked."""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+
+from longmem_core._common import Array, check_memory, whole_number
+from longmem_core.estimators.results import ChiSquareTest, Results
+from longmem_core.estimators.varfima.likelihood import whiten_ar
+from longmem_core.estimators.varfima.model import Model
+from longmem_core.series.arfima import frac_diff
+from longmem_core.series.vector_arfima import (
+    Innovations,
+    innovations,
+    simulate_varfima,
+    varfima_acov,
+)
+from longmem_core.series.vector_autocovariances import Process
+
+
+def _acov(process: Process, n: int) -> Array:
+    return varfima_acov(n, process.d, process.sigma, ar=process.ar, ma=process.ma)
+
+
+def _disturbances(model: Model, params: Array, levels: Array) -> Array:
+    columns, linear = model.columns(levels), model.unpack(params)[1]
+    return columns[0] - np.tensordot(linear, columns[1:], 1)
+
+
+def prediction_errors(model: Model, params: Array, levels: Array) -> Innovations:
+    """The errors in predicting each period's disturbances from the periods before."""
+    w = _disturbances(model, params, levels)
+    series, remaining = whiten_ar(model, model.unpack(params)[0], w)
+    return innovations(series.T, _acov(remaining, series.shape[1]))
+
+
+def _autoregress(ar: Array, inputs: Array, known: int = 0) -> Array:
+    """Run ``w[t] = inputs[t] + ar[0] w[t-1] + …`` on (..., n, r), after ``known`` given rows."""
+    w = inputs.copy()
+    for t in range(known, w.shape[-2]):
+        for lag, matrix in enumerate(ar[:t], 1):
+            w[..., t, :] += w[..., t - lag, :] @ matrix.T
+    return w
+
+
+def _future(index: pd.Index, steps: int) -> pd.Index:
+    """The periods after ``index``, or the horizons 1, 2, … if it has no regular calendar."""
+    if isinstance(index, pd.DatetimeIndex) and (frequency := index.freq or index.inferred_freq):
+        return pd.date_range(index[-1], periods=steps + 1, freq=frequency, name=index.name)[1:]
+    if isinstance(index, pd.PeriodIndex) or index.dtype.kind in "iu":
+        step = index[-1] - index[-2]
+        return pd.Index([index[-1] + k * step for k in range(1, steps + 1)], name=index.name)
+    return pd.RangeIndex(1, steps + 1, name="horizon")
+
+
+@dataclass(frozen=True, kw_only=True, repr=False, eq=False)
+class VarfimaResults(Results):
+    """A fitted structural VARFIMA model.
+
+    ``resid`` holds the one-step prediction errors of the disturbances W, a column for each
+    series. ``modes`` has a row for each local maximum found, highest first: its ``llf``, how many
+    ``starts`` led to it, whether it ``converged``, and its parameters. ``boundary`` names the
+    estimates at the edge of their range, ``fixed`` the parameters that were not estimated, and
+    ``data`` is the sample. ``iterations`` is the longest of the climbs that reached the estimate.
+    """
+
+    llf: float
+    converged: bool
+    iterations: int
+    fixed: tuple[str, ...]
+    modes: pd.DataFrame
+    boundary: tuple[str, ...]
+    data: pd.DataFrame
+    _model: Model
+
+    @property
+    def df_model(self) -> int:
+        """The number of estimated parameters."""
+        return len(self.params) - len(self.fixed)
+
+    @property
+    def aic(self) -> float:
+        """Akaike's criterion, ``2 df_model - 2 llf``. Lower is better."""
+        return 2 * self.df_model - 2 * self.llf
+
+    @property
+    def bic(self) -> float:
+        """Schwarz's criterion, ``log(nobs) df_model - 2 llf``. Lower is better."""
+        return math.log(self.nobs) * self.df_model - 2 * self.llf
+
+    @property
+    def process(self) -> Process:
+        """The disturbances' ``d``, ``sigma``, ``ar`` and ``ma``, as arrays."""
+        return self._model.unpack(self.params.to_numpy(copy=True))[0]
+
+    @property
+    def disturbances(self) -> pd.DataFrame:
+        """W of eq. 1. Its first column is the departure of y from the long-run relation."""
+        w = _disturbances(self._model, self.params.to_numpy(), self.data.to_numpy()).T
+        return pd.DataFrame(w, index=self.data.index[-len(w) :], columns=self.data.columns)
+
+    def _levels(self, w: Array, before: Array | None = None, time: int = 0) -> Array:
+        """Solve eq. 1 for y and x, given W (..., n, r) and the row ``before``, dated ``time``.
+
+        Without ``before`` the constants and trends are left out, which gives the effect of W.
+        """
+        model = self._model
+        coefficients = {kind: np.zeros(model.r) for kind in ("alpha", "trend", "gamma", "beta")}
+        coefficients["gamma"][1:] = 1
+        linear = model.unpack(self.params.to_numpy())[1]
+        for (kind, i), value in zip(model.linear, linear, strict=True):
+            coefficients[kind][i] = value
+        alpha, trend, gamma, beta = coefficients.values()
+        if before is not None:
+            w = w + alpha + trend * (time + 1 + np.arange(w.shape[-2]))[:, None]
+            w[..., 0, :] += gamma * before
+        levels = _autoregress(np.diag(gamma)[None], w)
+        levels[..., 0] += levels @ beta
+        return levels
+
+    def forecast(self, steps: int = 8, alpha: float = 0.05) -> pd.DataFrame:
+        """Forecasts of y and the x's, given the whole sample, with ``1 - alpha`` intervals.
+
+        The columns are (series, quantity), with the quantities ``mean``, ``se``, ``lower`` and
+        ``upper``. The intervals take the parameters as known, so they are somewhat too narrow.
+        """
+        steps, critical = whole_number("steps", steps, 1), self.critical_value(alpha)
+        model, process, r = self._model, self.process, self._model.r
+        check_memory(f"A forecast of {steps:,} steps", 8 * r * r * steps * (self.nobs + steps))
+        w = self.disturbances.to_numpy()
+        series, remaining = whiten_ar(model, process, w.T)
+        n = series.shape[1]
+        acov = _acov(remaining, n + steps)
+
+        # Whitening the past turns conditioning on it into sums of products.
+        ahead = n + np.arange(steps)[:, None]
+        with_past = acov[ahead - np.arange(n)].swapaxes(1, 2).reshape(steps * r, n, r)
+        white = innovations(np.r_[series.T[None], with_past], acov).standardised.reshape(-1, n * r)
+        two_sided = np.r_[acov[:steps], acov[steps - 1 : 0 : -1].swapaxes(1, 2)]
+        among = two_sided[ahead - ahead.T].swapaxes(1, 2).reshape(steps * r, -1)
+        root = np.linalg.cholesky(among - white[1:] @ white[1:].T)
+
+        ar = process.ar[: model.p - len(remaining.ar)]  # whatever was filtered out
+        expected = _autoregress(ar, np.r_[w, (white[1:] @ white[0]).reshape(steps, r)], len(w))
+        mean = self._levels(expected[len(w) :], self.data.to_numpy()[-1], len(self.data))
+        errors = self._levels(_autoregress(ar, root.T.reshape(-1, steps, r)))
+        se = np.sqrt((errors**2).sum(axis=0))
+        table = np.stack([mean, se, mean - critical * se, mean + critical * se], axis=-1)
+        columns = pd.MultiIndex.from_product([self.data.columns, ["mean", "se", "lower", "upper"]])
+        return pd.DataFrame(table.reshape(steps, -1), _future(self.data.index, steps), columns)
+
+    def impulse_responses(self, steps: int = 20, *, orthogonal: bool = True) -> pd.DataFrame:
+        """Responses of the levels at horizons 0 … ``steps``, in columns (shock, response).
+
+        Orthogonal shocks are of one standard deviation, and a shock to a series moves at once
+        only the disturbances of that series and those before it: y's own shock leaves the x's
+        alone on impact. Otherwise one element of z rises by 1 and the rest stay at 0.
+        """
+        n, (d, sigma, ar, ma) = whole_number("steps", steps) + 1, self.process
+        r, names = len(d), self.data.columns
+        check_memory(f"A response over {steps:,} steps", 10 * n * r * r)
+        impact = np.linalg.cholesky(sigma[::-1, ::-1])[::-1, ::-1] if orthogonal else np.eye(r)
+        moving = np.r_[np.eye(r)[None], ma, np.zeros((n, r, r))][:n] @ impact
+        short = _autoregress(ar, moving.transpose(2, 0, 1))
+        w = np.stack([frac_diff(short[..., i], -d[i]) for i in range(r)], axis=-1)
+        columns = pd.MultiIndex.from_product([names, names], names=["shock", "response"])
+        responses = self._levels(w).swapaxes(0, 1).reshape(n, -1)
+        return pd.DataFrame(responses, pd.RangeIndex(n, name="horizon"), columns)
+
+    def simulate(
+        self,
+        n: int | None = None,
+        *,
+        size: int | tuple[int, ...] = (),
+        rng: np.random.Generator | int | None = None,
+    ) -> Array:
+        """Exact draws of y and the x's from the fitted model, of shape ``size + (n, r)``.
+
+        ``n`` is the data's length by default. The disturbances are stationary from the first row,
+        and the x's start from their first observed values. ``rng`` is a generator or a seed.
+        """
+        d, sigma, ar, ma = self.process
+        n = len(self.data) if n is None else n
+        w = simulate_varfima(n, d, sigma, ar=ar, ma=ma, size=size, rng=rng)
+        zero = np.zeros(len(d))
+        # Choose the x's first disturbances so that they land on the observed values.
+        w[..., 0, 1:] = (self.data.to_numpy()[0] - self._levels(zero[None], zero)[0])[1:]
+        return self._levels(w, zero)
+
+    def diagnostics(self, lags: int | None = None) -> pd.DataFrame:
+        """Tests on the standardised prediction errors, with their ``df`` and ``pvalue``.
+
+        Each series gets a Ljung-Box test of its first ``lags`` autocorrelations and a Jarque-Bera
+        test of normality. Hosking's portmanteau test covers all auto- and cross-correlations.
+        Each dynamic parameter costs a degree of freedom.
+        """
+        model, n = self._model, self.nobs
+        least = model.p + model.q + 2
+        lags = min(least + 8, n - 1) if lags is None else whole_number("lags", lags, least)
+        if lags >= n:
+            raise ValueError(f"lags must be less than the {n} observations, not {lags}.")
+        found = prediction_errors(model, self.params.to_numpy(), self.data.to_numpy())
+
+        def portmanteau(errors: Array, spent: int) -> ChiSquareTest:
+            z = np.linalg.qr(errors - errors.mean(axis=0))[0]
+            terms = [((z[k:].T @ z[:-k]) ** 2).sum() / (n - k) for k in range(1, lags + 1)]
+            return ChiSquareTest(n * (n + 2) * sum(terms), lags * z.shape[1] ** 2 - spent)
+
+        tests, free_d = {}, self.params.index[: model.r].difference(self.fixed)
+        scaled = found.errors / np.sqrt(found.covariances.diagonal(axis1=1, axis2=2))
+        for i, name in enumerate(self.data.columns):
+            spent = model.p + model.q + (f"d_{i + 1}" in free_d)
+            tests["Ljung-Box", name] = portmanteau(scaled[:, [i]], spent)
+        if model.r > 1:
+            spent = len(model.ar_entries[0]) + len(model.ma_entries[0]) + len(free_d)
+            tests["Portmanteau", "all"] = portmanteau(found.standardised, spent)
+        z = (scaled - scaled.mean(axis=0)) / scaled.std(axis=0)
+        normality = n * ((z**3).mean(axis=0) ** 2 / 6 + ((z**4).mean(axis=0) - 3) ** 2 / 24)
+        for name, statistic in zip(self.data.columns, normality, strict=True):
+            tests["Jarque-Bera", name] = ChiSquareTest(statistic, 2)
+        return pd.DataFrame(
+            [(test.statistic, test.df, test.pvalue) for test in tests.values()],
+            pd.MultiIndex.from_tuples(tests, names=["test", "series"]),
+            ["statistic", "df", "pvalue"],
+        )

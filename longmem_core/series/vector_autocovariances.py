@@ -1,0 +1,124 @@
+"""Autocovariances of ``Φ(L) diag((1 - L)^d) w = Θ(L) z``, and their derivatives.
+
+Element (a, b) is the convolution of two sequences: the autocovariances of the VARMA process
+``Φ(L)⁻¹ Θ(L) z``, and the cross-covariances of two fractional noises that share one shock.
+"""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+from scipy import fft, special
+
+from longmem_core._common import Array, check_memory
+
+_STEP = 1e-30  # an imaginary step this small carries a derivative and disturbs nothing
+
+
+class Process(NamedTuple):
+    """A VARFIMA process: ``d`` (r,), ``sigma`` (r, r), ``ar`` (p, r, r) and ``ma`` (q, r, r)."""
+
+    d: Array
+    sigma: Array
+    ar: Array
+    ma: Array
+
+
+def spectral_radius(ar: Array) -> float:
+    """The largest inverse root of ``I - ar[0] L - …``, which is below 1 if it is stable."""
+    p, r, _ = ar.shape
+    if p == 0:
+        return 0.0
+    companion = np.eye(p * r, k=-r)
+    companion[:r] = np.hstack(list(ar))
+    return float(np.abs(np.linalg.eigvals(companion)).max())
+
+
+def _reach(process: Process) -> int:
+    """The lag beyond which the VARMA autocovariances are zero, or have fallen by e⁻⁴⁵."""
+    radius = spectral_radius(process.ar)
+    if radius >= 1:
+        raise ValueError("ar is not stationary. Difference the series that has a unit root.")
+    tail = math.ceil(-45 / math.log(radius)) if radius > 0 else 0
+    return len(process.ma) + len(process.ar) * len(process.d) + tail
+
+
+def _fractional(d: Array, length: int) -> tuple[Array, Array]:
+    """``Cov(a[t+h], b[t])`` for fractional noises with one unit shock, and its slope in ``d[a]``.
+
+    The last axis is a circle: lags 0, 1, 2, … from the front and -1, -2, … from the back.
+    """
+    k = np.arange(1.0, (length + 1) // 2)
+    a, b = d[:, None, None], d[None, :, None]
+    first = np.exp(special.gammaln(1 - a - b) - special.gammaln(1 - a) - special.gammaln(1 - b))
+    first = first * (1 + 1j * _STEP * (special.psi(1 - a) - special.psi(1 - a - b)))
+    a = a + 1j * _STEP
+    table = np.zeros((len(d), len(d), length), dtype=complex)
+    table[..., :1] = 1
+    table[..., 1 : len(k) + 1] = np.cumprod((k - 1 + a) / (k - b), axis=-1)
+    table[..., : -len(k) - 1 : -1] = np.cumprod((k - 1 + b) / (k - a), axis=-1)
+    table *= first
+    return table.real, table.imag / _STEP
+
+
+def _times(a: Array, b: Array) -> Array:
+    """The matrix product at each frequency."""
+    return np.einsum("ijf,jkf->ikf", a, b)
+
+
+def _adjoint(a: Array) -> Array:
+    return a.conj().swapaxes(0, 1)
+
+
+class Autocovariances:
+    """``values[a, b, h] = Cov(w[a, t+h], w[b, t])`` at lags 0 … n-1, convolved by FFT."""
+
+    def __init__(self, process: Process, n: int) -> None:
+        d, sigma, ar, ma = self.process = process
+        # On a circle this long, no lag that matters wraps around.
+        length = n + _reach(process)
+        check_memory(f"Summing autocovariances over {length:,} lags", 40 * length * sigma.size)
+        self.length = 2 * fft.next_fast_len(length, real=True)
+        noise, self.noise_slope = _fractional(d, self.length)
+        self.noise = fft.rfft(noise)
+
+        frequency = np.arange(self.length // 2 + 1) * (2 * np.pi / self.length)
+        self.powers = np.exp(-1j * np.arange(1, max(len(ar), len(ma)) + 1)[:, None] * frequency)
+        identity = np.eye(len(d))[..., None]
+        self.transfer = identity + np.einsum("lij,lf->ijf", ma, self.powers[: len(ma)])
+        if len(ar):
+            polynomial = identity - np.einsum("lij,lf->ijf", ar, self.powers[: len(ar)])
+            self.ar_inverse = _invert(polynomial)
+            self.transfer = _times(self.ar_inverse, self.transfer)
+        self.loading = _times(self.transfer, sigma[..., None])
+        self.spectrum = _times(self.loading, _adjoint(self.transfer))
+        self.values = fft.irfft(self.spectrum * self.noise)[..., :n].copy()
+
+    def pull_back(self, by_acov: Array) -> Process:
+        """Turn derivatives in the autocovariances, as ``score`` gives them, into the process's."""
+        ar, ma = self.process.ar, self.process.ma
+        one_side = fft.rfft(by_acov, self.length)
+        both_sides = one_side + _adjoint(one_side) - by_acov[..., :1]
+        by_noise = fft.irfft(both_sides * self.spectrum.conj())
+        by_d = 2 * np.einsum("abh,abh->a", by_noise, self.noise_slope)
+
+        by_spectrum = both_sides * self.noise.conj() / self.length
+        by_spectrum[..., 1:-1] *= 2  # these frequencies have a mirror image
+        left = _times(_adjoint(self.transfer), by_spectrum)
+        by_sigma = np.einsum("ijf,jkf->ik", left, self.transfer).real
+        inner = _times(self.process.sigma[..., None], left)
+        by_ar = np.zeros_like(ar)
+        if len(ar):
+            inner = _times(inner, self.ar_inverse)
+            outer = _times(self.transfer, inner)
+            by_ar = 2 * np.einsum("jif,lf->lij", outer, self.powers[: len(ar)]).real
+        by_ma = 2 * np.einsum("jif,lf->lij", inner, self.powers[: len(ma)]).real
+        return Process(by_d, by_sigma, by_ar, by_ma)
+
+
+def _invert(polynomial: Array) -> Array:
+    """The inverse at each frequency. LAPACK is slow on many tiny matrices, so spare it."""
+    identity = np.eye(len(polynomial))[..., None]
+    if not (polynomial * (1 - identity)).any():
+        return identity / polynomial.diagonal().T
+    return np.moveaxis(np.linalg.inv(np.moveaxis(polynomial, -1, 0)), 0, -1).copy()
