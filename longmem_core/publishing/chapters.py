@@ -15,13 +15,19 @@ from longmem_core.datasets.downloads import DataUnavailable, downloads, fetch
 
 @cache
 def _why_unavailable(dataset: str) -> str:
+    files = [download for download in downloads() if download.dataset == dataset]
     try:
-        for download in downloads():
-            if download.dataset == dataset:
-                fetch(download)
+        for download in files:
+            fetch(download)
     except DataUnavailable as error:
-        return str(error)
+        others = f" data/downloads.csv lists all {len(files)} files of {dataset}."
+        return str(error) + (others if len(files) > 1 else "")
     return ""
+
+
+def has_code(cell: nbformat.NotebookNode) -> bool:
+    """Whether executing a notebook runs this cell."""
+    return cell.cell_type == "code" and bool(cell.source.strip())
 
 
 @dataclass(frozen=True)
@@ -32,7 +38,10 @@ class Chapter:
     path: Path
 
     def read(self) -> nbformat.NotebookNode:
-        return nbformat.read(self.path, as_version=4)
+        try:
+            return nbformat.read(self.path, as_version=4)
+        except (ValueError, AttributeError, nbformat.ValidationError) as error:
+            raise ValueError(f"{self.path} is not a valid notebook: {error}") from None
 
     def code(self, tag: str | None = None) -> str:
         """The source of all code cells, or of those with ``tag``."""
@@ -58,25 +67,44 @@ class Chapter:
         loaded = set(re.findall(r"""\bload\(\s*["'](\w+)["']""", self.code()))
         return [reason for name in sorted(loaded) if (reason := _why_unavailable(name))]
 
+    def is_executed(self) -> bool:
+        """Whether every code cell has run, and none has raised an exception."""
+        return all(
+            cell.execution_count and all(output.output_type != "error" for output in cell.outputs)
+            for cell in self.read().cells
+            if has_code(cell)
+        )
+
     def reads_scorecard(self) -> bool:
         """Whether it must wait for the chapters that write the scorecard."""
         return "read_scorecard(" in self.code()
 
 
-def all_chapters(root: Path) -> list[Chapter]:
-    """Every notebook below ``root/book``."""
+def book_files(root: Path, *suffixes: str) -> list[Path]:
+    """The files below ``root/book`` with these suffixes, outside hidden folders."""
     book = root / "book"
     return [
-        Chapter(path.relative_to(book).with_suffix("").as_posix(), path)
-        for path in sorted(book.rglob("*.ipynb"))
-        if ".ipynb_checkpoints" not in path.parts
+        path
+        for path in sorted(book.rglob("*"))
+        if path.suffix in suffixes
+        and not any(part.startswith((".", "_")) for part in path.relative_to(book).parts)
+    ]
+
+
+def all_chapters(root: Path) -> list[Chapter]:
+    """Every notebook below ``root/book``."""
+    return [
+        Chapter(path.relative_to(root / "book").with_suffix("").as_posix(), path)
+        for path in book_files(root, ".ipynb")
     ]
 
 
 def find_chapter(root: Path, name: str) -> Chapter:
     """The chapter with this name or path."""
     chapters = {chapter.name: chapter for chapter in all_chapters(root)}
-    wanted = Path(name).as_posix().removeprefix("book/").removesuffix(".ipynb")
+    by_path = {chapter.path.resolve(): chapter.name for chapter in chapters.values()}
+    spelt = Path(name).as_posix().removeprefix("book/").removesuffix(".ipynb")
+    wanted = by_path.get(Path(name).resolve(), spelt)
     if wanted not in chapters:
         nearest = difflib.get_close_matches(wanted, chapters, n=1)
         hint = f"Did you mean {nearest[0]}? " if nearest else ""

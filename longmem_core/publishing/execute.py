@@ -3,20 +3,21 @@
 import csv
 import io
 import logging
-import multiprocessing
 import os
-import signal
 import sys
 import time
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
+from concurrent.futures import FIRST_COMPLETED, wait
 from pathlib import Path
 from typing import Any
 
 import joblib
 import nbformat
 import papermill
+from nbclient.exceptions import DeadKernelError
 
-from longmem_core.publishing.chapters import Chapter, all_chapters
+from longmem_core.publishing.chapters import Chapter, all_chapters, has_code
+from longmem_core.publishing.kernels import KernelPool
 from longmem_core.publishing.storing import store, write_whole
 from longmem_core.replication.scorecard import COLUMNS, MIME_TYPE
 
@@ -27,10 +28,70 @@ QUIET_AND_SERIAL = {
     "OMP_NUM_THREADS": "1",
     "OPENBLAS_NUM_THREADS": "1",
 }
+LONGEST_SILENCE = 20.0  # seconds
 
 
 class ChapterFailed(RuntimeError):
-    """A cell raised an exception."""
+    """A chapter did not run to its end."""
+
+
+class _Execution:
+    """One run of a chapter, which can say how far it has come."""
+
+    def __init__(self, chapter: Chapter) -> None:
+        self.chapter = chapter
+        self.reached: list[str] = []  # the source of each code cell started
+        self.total = 0
+        self.seconds = 0.0
+
+    def _failure(self, cause: str) -> ChapterFailed:
+        if not self.reached:
+            return ChapterFailed(f"{self.chapter.name} did not start: {cause}")
+        source = "".join(f"\n    {line}" for line in self.reached[-1].splitlines()[:8])
+        place = f"code cell {len(self.reached)}"
+        return ChapterFailed(f"{self.chapter.name} stopped in {place}:{source}\n{cause}")
+
+    def run(
+        self, pool: KernelPool, parameters: Mapping[str, Any], cwd: Path, progress: bool
+    ) -> nbformat.NotebookNode:
+        logging.getLogger("papermill").setLevel(logging.CRITICAL)
+        notebook = self.chapter.read()
+        self.total = sum(map(has_code, notebook.cells))
+        with pool.kernel(cwd) as kernel:
+            try:
+                executed = papermill.execute_notebook(
+                    notebook,
+                    None,
+                    parameters=dict(parameters),
+                    kernel_name="python3",
+                    km=kernel,
+                    progress_bar=progress,
+                    stderr_file=sys.stderr if progress else None,
+                    request_save_on_cell_execute=False,
+                    start_timeout=300,
+                    on_cell_execute=lambda cell, cell_index: self.reached.append(cell.source),
+                )
+            except papermill.PapermillExecutionError as error:
+                raise self._failure(f"{error.ename}: {error.evalue}") from None
+            except DeadKernelError:
+                cause = "Its Python process died. Did the machine run out of memory?"
+                raise self._failure(cause) from None
+            except RuntimeError as error:
+                raise self._failure(str(error)) from None
+        # papermill takes sys.exit() for success.
+        if any(cell.execution_count is None for cell in executed.cells if has_code(cell)):
+            raise self._failure("It exited before its last cell.")
+        return executed
+
+    def refresh(self, pool: KernelPool) -> None:
+        """Execute the chapter in place."""
+        started, path = time.perf_counter(), self.chapter.path
+        before = path.read_bytes()
+        executed = self.run(pool, {}, path.parent, progress=False)
+        if path.read_bytes() != before:
+            raise ChapterFailed(f"{self.chapter.name} was edited while it ran. Build it again.")
+        store(executed, path)
+        self.seconds = time.perf_counter() - started
 
 
 def execute(
@@ -41,45 +102,9 @@ def execute(
     progress: bool = False,
 ) -> nbformat.NotebookNode:
     """The chapter, executed in memory by this environment's Python. No file is written."""
-    logging.getLogger("papermill").setLevel(logging.ERROR)
-    # A kernel named python3 that the user installed elsewhere must not take precedence.
-    os.environ["JUPYTER_PREFER_ENV_PATH"] = "1"
-    try:
-        return papermill.execute_notebook(
-            chapter.read(),
-            None,
-            parameters=dict(parameters or {}),
-            kernel_name="python3",
-            cwd=cwd,
-            progress_bar=progress,
-            log_output=progress,
-            stderr_file=sys.stderr if progress else None,
-            request_save_on_cell_execute=False,
-            start_timeout=300,
-            extra_arguments=["--IPKernelApp.log_level=ERROR"],
-        )
-    except papermill.PapermillExecutionError as error:
-        source = "".join(f"\n    {line}" for line in error.source.splitlines()[:8])
-        raise ChapterFailed(
-            f"{chapter.name} stopped in code cell {error.exec_count}:{source}\n"
-            f"{error.ename}: {error.evalue}"
-        ) from None
-
-
-def _prepare_worker() -> None:
-    os.environ.update(QUIET_AND_SERIAL)
-    signal.signal(signal.SIGINT, signal.SIG_IGN)  # the parent ends the pool
-
-
-def _refresh(chapter: Chapter) -> tuple[str, float, str]:
-    """Execute a chapter in place. Returns its name, the seconds taken and any failure."""
-    started = time.perf_counter()
-    try:
-        store(execute(chapter, cwd=chapter.path.parent), chapter.path)
-        failure = ""
-    except ChapterFailed as error:
-        failure = str(error)
-    return chapter.name, time.perf_counter() - started, failure
+    execution = _Execution(chapter)
+    with KernelPool(1, os.environ) as pool:
+        return pool.submit(execution.run, parameters or {}, cwd, progress).result()
 
 
 def gather_scorecard(root: Path) -> str:
@@ -98,12 +123,33 @@ def gather_scorecard(root: Path) -> str:
     return text.getvalue()
 
 
+def _refresh_all(pool: KernelPool, chapters: Sequence[Chapter]) -> Iterator[tuple[_Execution, str]]:
+    """Each execution as it ends, with its failure if any. Long silences are broken."""
+    pending = {pool.submit(run.refresh): run for run in map(_Execution, chapters)}
+    while pending:
+        finished, _ = wait(pending, LONGEST_SILENCE, FIRST_COMPLETED)
+        running = [
+            f"{run.chapter.name} (code cell {len(run.reached)} of {run.total})"
+            for run in pending.values()
+            if run.reached
+        ]
+        if running and not finished:
+            print(f"Still running: {', '.join(running)}", flush=True)
+        for future in finished:
+            try:
+                future.result()
+                failure = ""
+            except ChapterFailed as error:
+                failure = str(error)
+            yield pending.pop(future), failure
+
+
 def execute_book(root: Path, chapters: Sequence[Chapter], jobs: int | None = None) -> None:
     """Execute chapters side by side and in place. One that fails or lacks data stays as it is."""
-    lacking = {chapter.name: why for chapter in chapters if (why := chapter.missing_data())}
+    lacking = {chapter: " ".join(why) for chapter in chapters if (why := chapter.missing_data())}
     # Simulations take longest, so they start first.
     runnable = sorted(
-        (chapter for chapter in chapters if chapter.name not in lacking),
+        (chapter for chapter in dict.fromkeys(chapters) if chapter not in lacking),
         key=lambda chapter: not chapter.name.endswith("simulations"),
     )
     summaries = [chapter for chapter in runnable if chapter.reads_scorecard()]
@@ -111,15 +157,19 @@ def execute_book(root: Path, chapters: Sequence[Chapter], jobs: int | None = Non
     jobs = max(1, min(jobs or joblib.cpu_count(), len(runnable)))
     print(f"Executing {len(runnable)} chapter(s), {jobs} at a time", flush=True)
     done, failures = 0, []
-    with multiprocessing.get_context("spawn").Pool(jobs, _prepare_worker) as pool:
-        for stage in (sources, summaries):
-            for name, seconds, failure in pool.imap_unordered(_refresh, stage):
-                done += 1
-                outcome = "failed" if failure else f"{seconds:.0f} s"
-                print(f"[{done}/{len(runnable)}] {name}: {outcome}", flush=True)
-                failures += [failure] if failure else []
+    for stage in filter(None, (sources, summaries)):
+        try:
+            with KernelPool(jobs, {**os.environ, **QUIET_AND_SERIAL}) as pool:
+                for execution, failure in _refresh_all(pool, stage):
+                    done += 1
+                    name = execution.chapter.name
+                    outcome = "failed" if failure else f"{execution.seconds:.0f} s"
+                    print(f"[{done}/{len(runnable)}] {name}: {outcome}", flush=True)
+                    failures += [failure] if failure else []
+        finally:  # even after an interrupt, the scorecard matches the notebooks
             write_whole(root / "data" / "scorecard.csv", gather_scorecard(root))
-    for name, reasons in lacking.items():
-        print(f"Not re-executed, so it keeps its stored outputs: {name}. {' '.join(reasons)}")
+    for reason in dict.fromkeys(lacking.values()):
+        names = ", ".join(chapter.name for chapter in lacking if lacking[chapter] == reason)
+        print(f"Not re-executed, stored outputs kept: {names}. {reason}")
     if failures:
         raise ChapterFailed("\n\n".join(failures))
