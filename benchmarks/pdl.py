@@ -5,8 +5,8 @@ import pandas as pd
 import statsmodels.api as sm
 from scipy import signal
 
-import longmem_core as lm
 from benchmarks.measure import Growth, Ratio, seconds
+from longmem_core import pdl, pdl_arrays, pdl_weights
 
 MAX_LENGTH = 132
 
@@ -17,7 +17,7 @@ def sample(T, controls=18):
     rows = T + MAX_LENGTH - 1
     data = pd.DataFrame(rng.standard_normal((rows, controls))).add_prefix("w")
     x = signal.lfilter([1], [1, -1.2, 0.4], rng.standard_normal(rows))
-    y = signal.lfilter(lm.pdl_weights([-0.004], 23.5), 1, x) + rng.standard_normal(rows)
+    y = signal.lfilter(pdl_weights([-0.004], 23.5), 1, x) + rng.standard_normal(rows)
     return data.assign(x=x, y=y), list(data)
 
 
@@ -25,14 +25,14 @@ def ratios():
     data, exog = sample(330)
 
     def ours():
-        return lm.pdl(data, "y", ["x"], exog=exog, max_length=MAX_LENGTH)
+        return pdl(data, "y", ["x"], exog=exog, max_length=MAX_LENGTH)
 
     fit = ours()
     rows, grid = fit.resid.index, np.arange(1, MAX_LENGTH + 0.1, 0.25)
     y, fixed = data.y[rows].to_numpy(), sm.add_constant(data.loc[rows, exog].to_numpy())
     lags = np.column_stack([data.x.shift(j)[rows] for j in range(MAX_LENGTH)])
     # The peer is handed its distributed regressors ready made.
-    regressors = [lags @ lm.pdl_weights([1], q, MAX_LENGTH) for q in grid]
+    regressors = [lags @ pdl_weights([1], q, MAX_LENGTH) for q in grid]
 
     def theirs():
         return [sm.OLS(y, np.column_stack([fixed, x])).fit().ssr for x in regressors]
@@ -44,7 +44,7 @@ def ratios():
         Ratio(
             "Distributed lag: full search and standard errors, T = 330",
             peer,
-            seconds(lambda: lm.pdl_arrays(y, lags, fixed)),
+            seconds(lambda: pdl_arrays(y, lags, fixed)),
             slow,
             50,
         ),
@@ -52,7 +52,7 @@ def ratios():
         Ratio(
             "The same for one replication in a batch",
             peer,
-            seconds(lambda: lm.pdl_arrays(batch, lags, fixed)) / len(batch),
+            seconds(lambda: pdl_arrays(batch, lags, fixed)) / len(batch),
             slow,
             None,
         ),
@@ -63,7 +63,7 @@ def growth():
     def prepare(**options):
         def at_size(T):
             data, exog = sample(T, controls=3)
-            return lambda: lm.pdl(data, "y", ["x"], exog=exog, max_length=MAX_LENGTH, **options)
+            return lambda: pdl(data, "y", ["x"], exog=exog, max_length=MAX_LENGTH, **options)
 
         return at_size
 

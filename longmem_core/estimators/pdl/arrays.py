@@ -84,7 +84,7 @@ def _choose_lengths(weighted: Regression, model: _Model) -> tuple[Array, Array, 
         if model.count > 1:
             lengths, profile = search.best_lengths(objective, grid, model.count)
         elif model.length == "sargan":
-            profile = objective([grid])[..., None, :]
+            profile = search.profile_on(objective, grid)[..., None, :]
             lengths = search.sargan_length(profile[..., 0, :], grid)
         else:
             lengths, profile = search.best_length(objective, grid)

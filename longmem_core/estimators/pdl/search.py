@@ -11,7 +11,6 @@ from longmem_core.estimators.pdl.weights import flat_weights, search_basis
 # Takes an array of trial lengths for each distributed variable, or one array for them all.
 Criterion = Callable[[Sequence[Array]], Array]
 VALLEYS = 3  # how many of the grid's local minima are refined
-_GOLDEN = (np.sqrt(5) - 1) / 2
 
 
 class Regression(NamedTuple):
@@ -30,17 +29,16 @@ def for_each_term(lengths: Sequence[Array], count: int) -> list[Array]:
     return list(lengths) * (count // len(lengths))
 
 
-def _residual_sum_of_squares(columns: Sequence[Array]) -> Array:
-    """Regress the last column on the others, by elimination on their cross-products.
+def _eliminate(gram: list[list[Array]]) -> Array:
+    """The last variable's residual sum of squares, from a lower triangle of cross-products.
 
-    The columns need only broadcast, so what trials or replications share is computed once.
+    The entries need only broadcast, so what trials or replications share is computed once.
     """
-    gram = [[np.vecdot(a, b) for b in columns[: i + 1]] for i, a in enumerate(columns)]
     sizes = [row[-1] for row in gram]
-    for j in range(len(columns) - 1):
+    for j in range(len(gram) - 1):
         # A column that adds nothing gets an infinite pivot, and so no coefficient.
-        pivot = np.where(gram[j][j] > 1e-13 * sizes[j], gram[j][j], np.inf)
-        for i in range(j + 1, len(columns)):
+        pivot = np.where(gram[j][j] > 1e-12 * abs(sizes[j]), gram[j][j], np.inf)
+        for i in range(j + 1, len(gram)):
             ratio = gram[i][j] / pivot
             for k in range(j + 1, i + 1):
                 gram[i][k] = gram[i][k] - ratio * gram[k][j]
@@ -48,22 +46,33 @@ def _residual_sum_of_squares(columns: Sequence[Array]) -> Array:
 
 
 def sum_of_squares(regression: Regression, degree: int, *, free_end: bool = False) -> Criterion:
-    """The least sum of squares at given lengths. ``free_end`` drops the end-point constraint."""
+    """The least sum of squares at given lengths. ``free_end`` drops the end-point constraint.
+
+    The data are read once, for their cross-products. A regressor is a block of columns times
+    some weights, so each trial length costs only products with those weights.
+    """
     if regression.fixed.ndim > regression.terms[0].ndim:
         # Netting out regressors that differ by replication would copy the lags for each.
-        others = list(np.moveaxis(regression.fixed, -1, 0)[..., None, :])
+        others = list(np.moveaxis(regression.fixed, -1, 0)[..., None])
     else:
         basis, others = np.linalg.qr(regression.fixed)[0], []
         regression = regression.map(lambda x: x - basis @ (basis.mT @ x))
-    y, _, terms = regression
+    blocks, one = [*others, *regression.terms, regression.y], np.ones((1, 1))
+    cross = [[a.mT @ b for b in blocks[: i + 1]] for i, a in enumerate(blocks)]
 
     def criterion(lengths: Sequence[Array]) -> Array:
-        columns = list(others)
-        for x, q in zip(terms, for_each_term(lengths, len(terms)), strict=True):
-            shapes = search_basis(q, degree, x.shape[-1])
-            shapes += [flat_weights(q, x.shape[-1])] if free_end else []
-            columns += [np.tensordot(w, x.T, 1) if x.ndim == 2 else w @ x.mT for w in shapes]
-        return _residual_sum_of_squares([*columns, y.mT])
+        columns = [(i, one) for i in range(len(others))]
+        for i, q in enumerate(for_each_term(lengths, len(regression.terms)), len(others)):
+            reach = int(np.ceil(q.max()))
+            shapes = search_basis(q, degree, reach)
+            shapes += [flat_weights(q, reach)] if free_end else []
+            columns += [(i, w) for w in shapes]
+        columns.append((len(blocks) - 1, one))
+        widths, gram = {i: w.shape[-1] for i, w in columns}, []
+        for row, (i, w) in enumerate(columns):
+            left = [w @ c[..., : widths[i], : widths[j]] for j, c in enumerate(cross[i])]
+            gram.append([np.vecdot(left[j], v) for j, v in columns[: row + 1]])
+        return _eliminate(gram)
 
     return criterion
 
@@ -71,6 +80,11 @@ def sum_of_squares(regression: Regression, degree: int, *, free_end: bool = Fals
 def length_grid(shortest: int, longest: float, count: int) -> Array:
     """Trial lengths: quarters of a period for one length, halves for two, else whole periods."""
     return np.append(np.arange(shortest, longest, min(2.0 ** (count - 3), 1)), longest)
+
+
+def profile_on(criterion: Criterion, grid: Array) -> Array:
+    """The criterion along the grid, in stretches, since short lengths need few of the lags."""
+    return np.concatenate([criterion([grid[i : i + 150]]) for i in range(0, len(grid), 150)], -1)
 
 
 def _valley_floors(values: Array, axes: int) -> Array:
@@ -83,18 +97,19 @@ def _valley_floors(values: Array, axes: int) -> Array:
     return np.argsort(floors, kind="stable")[..., :VALLEYS]
 
 
-def _golden_section(criterion: Criterion, low: Array, high: Array) -> tuple[Array, Array]:
-    """Narrow every bracket at once, to a few millionths of a period."""
-    best = low + _GOLDEN * (high - low)
-    value = criterion([best])
-    for _ in range(24):
-        trial = low + high - best
-        trial_value = criterion([trial])
-        better = trial_value < value
-        best, worse = np.where(better, trial, best), np.where(better, best, trial)
-        value = np.minimum(value, trial_value)
-        low, high = np.where(worse < best, worse, low), np.where(worse < best, high, worse)
-    return best, value
+def _refine(criterion: Criterion, low: Array, high: Array) -> Array:
+    """The minimiser in every bracket: zoom in three times, then fit a parabola."""
+    for _ in range(3):
+        step = (high - low) / 8
+        trials = low[..., None] + step[..., None] * np.arange(9)
+        values = criterion([trials.reshape(*low.shape[:-1], -1)]).reshape(trials.shape)
+        middle = values.argmin(axis=-1, keepdims=True).clip(1, 7)
+        centre = low + step * middle[..., 0]
+        low, high = centre - step, centre + step
+    three = np.take_along_axis(values, middle + np.arange(-1, 2), -1)
+    fall, curvature = three[..., 0] - three[..., 2], np.diff(three, 2)[..., 0]
+    # With no curvature the lowest point is an end of the bracket, where this ratio is 1 or -1.
+    return centre + step * fall / np.maximum(2 * curvature, abs(fall) + 1e-300)
 
 
 def _snap(lengths: Array, grid: Array) -> Array:
@@ -106,12 +121,12 @@ def _snap(lengths: Array, grid: Array) -> Array:
 
 def best_length(criterion: Criterion, grid: Array) -> tuple[Array, Array]:
     """The global minimiser of one length (..., 1), and the criterion on the grid."""
-    profile = criterion([grid])
+    profile = profile_on(criterion, grid)
     floors = _valley_floors(profile, 1)
     low, high = grid[np.maximum(floors - 1, 0)], grid[np.minimum(floors + 1, len(grid) - 1)]
-    refined, values = _golden_section(criterion, low, high)
+    refined = _refine(criterion, low, high)
     trials = np.concatenate([grid[floors], refined], axis=-1)
-    values = np.concatenate([np.take_along_axis(profile, floors, -1), values], axis=-1)
+    values = np.concatenate([np.take_along_axis(profile, floors, -1), criterion([refined])], -1)
     return _snap(np.take_along_axis(trials, values.argmin(-1)[..., None], -1), grid), profile
 
 
