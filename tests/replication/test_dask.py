@@ -63,7 +63,7 @@ def test_a_run_equals_the_serial_one_although_a_worker_is_killed(cluster, tmp_pa
 
 def test_longmem_run_gives_the_stored_outputs_on_a_cluster(cluster, root, tmp_path):
     worker_pids(cluster)
-    chapter, copy = "foundations/spurious-regression", tmp_path / "copy.ipynb"
+    chapter, copy = "foundations/long-memory", tmp_path / "copy.ipynb"
     program = "import sys; from longmem_core.publishing.cli import main; sys.exit(main())"
     command = ["run", chapter, "--scheduler", cluster.scheduler_address, "-o", copy]
     before = cluster.scheduler.n_tasks
@@ -73,5 +73,5 @@ def test_longmem_run_gives_the_stored_outputs_on_a_cluster(cluster, root, tmp_pa
         outputs = [o for cell in nbformat.read(path, 4).cells for o in cell.get("outputs", ())]
         return [output.get("data", {}).get("text/markdown") for output in outputs]
 
-    assert cluster.scheduler.n_tasks > before + 100
+    assert cluster.scheduler.n_tasks > before + 20
     assert sentences(copy) == sentences(root / "book" / f"{chapter}.ipynb")
