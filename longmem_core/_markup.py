@@ -1,4 +1,4 @@
-"""Tables of text in Markdown and LaTeX, written so that a user's labels stay text."""
+"""Markdown, LaTeX and figure labels, written so that a user's labels stay text."""
 
 import math
 import re
@@ -23,7 +23,14 @@ def escape_markdown(text: object) -> str:
     line = " ".join(str(text).split())
     # Entities, because notebook front ends disagree about backslash escapes.
     active = r"[\\`*\[\]{}<>|$&~#]|(?<![^\W_])_|_(?![^\W_])"
-    return re.sub(active, lambda mark: f"&#{ord(mark[0])};", line)
+    line = re.sub(active, lambda mark: f"&#{ord(mark[0])};", line)
+    # These open a list, a comment or a definition when they start a line.
+    return re.sub(r"^(?=[-+] |\d+[.)] |[%:]|\(.*\)=$).", lambda mark: f"&#{ord(mark[0])};", line)
+
+
+def escape_mathtext(text: object) -> str:
+    """``text`` as a matplotlib label, which would read what lies between dollars as maths."""
+    return str(text).replace("$", r"\$")
 
 
 def escape_latex(text: object) -> str:
@@ -38,6 +45,13 @@ def format_number(value: float, digits: int) -> str:
     if math.isinf(value):
         return "∞" if value > 0 else "-∞"
     return f"{value:z.{digits}f}"
+
+
+def format_significant(value: float) -> str:
+    """About four significant digits, for numbers whose size is not known beforehand."""
+    if not math.isfinite(value) or 1000 <= abs(value) < 1e7:
+        return format_number(value, 0)
+    return f"{value:z#.4g}".removesuffix(".")
 
 
 def markdown_table(rows: Sequence[Sequence[str]], numeric: Sequence[bool]) -> str:
