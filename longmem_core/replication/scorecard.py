@@ -10,6 +10,14 @@ from numpy.typing import ArrayLike
 from longmem_core._common import BOOK_FILES, Array, find_book, one_of
 from longmem_core._markup import format_number
 
+# The first part of each published table's name, and the paper that it stands for.
+PAPERS = {
+    "tsay2009adl": "Tsay (2009)",
+    "tsay2008tscs": "Tsay (2008)",
+    "kim_kim_yang": "Kim, Kim and Yang",
+    "andrews_fair": "Andrews and Fair",
+    "tsay2012varfima": "Tsay (2012)",
+}
 VERDICTS = ("exact", "within_noise", "explained", "stand_in", "differs", "not_a_result")
 COLUMNS = ("table", "row", "published", "ours", "tolerance", "verdict", "reason")
 # A chapter hands its rows to `longmem build` as a cell output of this type.
