@@ -7,7 +7,8 @@ import numpy as np
 import pandas as pd
 
 from longmem_core._common import Array, check_memory
-from longmem_core.estimators.inputs import _ticks, numeric_columns, require_columns
+from longmem_core.estimators.inputs import numeric_columns, require_columns
+from longmem_core.estimators.time_order import as_times, ticks
 
 
 class Panel(NamedTuple):
@@ -46,34 +47,27 @@ def _labels(column: pd.Series) -> tuple[Array, pd.Index]:
     return codes, labels.set_names([column.name])
 
 
-def _as_times(column: pd.Series) -> pd.Series:
-    """Numbers, periods or dates. Text must be digits or ISO dates, which cannot be misread."""
-    if isinstance(column.dtype, pd.CategoricalDtype):
-        column = column.astype(object).infer_objects()
-    if isinstance(column.dtype, pd.PeriodDtype) or column.dtype.kind in "iufM":
-        return column
-    text = column.astype("string").str.strip()
-    try:
-        if text.str.fullmatch(r"-?\d+(\.\d*)?").all():
-            return pd.to_numeric(text)
-        if text.str.fullmatch(r"\d{4}-?Q[1-4]").all():
-            return text.astype(object).astype("period[Q]")
-        return pd.to_datetime(text, format="ISO8601")
-    except (TypeError, ValueError):
+def _times(column: pd.Series) -> tuple[Array, pd.Index]:
+    """As :func:`_labels`, with the values read as numbers, periods or dates."""
+    codes, labels = _labels(column)
+    times = as_times(pd.Series(labels.tolist(), name=column.name))
+    if times is None or times.hasnans:
         raise ValueError(
             f"Column {column.name!r} must hold years, periods or dates, not values such as "
-            f"{column.iloc[0]!r}. Convert it, for example with pandas.to_datetime."
-        ) from None
+            f"{labels[-1]!r}. Convert it, for example with pandas.to_datetime."
+        )
+    order, times = _labels(pd.Series(times, name=column.name))
+    return order[codes], times
 
 
 def _positions(times: pd.Index) -> Array:
     """How many periods each time lies after the first. A period is the shortest step."""
-    ticks = _ticks(times)
-    if not np.isfinite(ticks).all():
+    clock = ticks(times)
+    if not np.isfinite(clock).all():
         raise ValueError(f"Column {times.name!r} holds an infinite time. Correct that value.")
     if len(times) == 1:
         return np.zeros(1)
-    steps = np.diff(ticks) / np.diff(ticks).min()
+    steps = np.diff(clock) / np.diff(clock).min()
     if (uneven := np.abs(steps - steps.round()) > 0.15).any():
         at, shortest = int(uneven.argmax()), int(steps.argmin())
         raise ValueError(
@@ -94,7 +88,7 @@ def read_panel(data: pd.DataFrame, names: Sequence[str], unit: str, time: str) -
     if not len(data):
         raise ValueError("The data has no rows.")
     unit_of, units = _labels(data[unit])
-    time_of, times = _labels(_as_times(data[time]))
+    time_of, times = _times(data[time])
     positions = _positions(times)
     span = int(positions[-1]) + 1
     task = f"A grid of {len(units):,} units by {span:,} periods ({times[0]} to {times[-1]})"
@@ -123,7 +117,7 @@ def read_panel(data: pd.DataFrame, names: Sequence[str], unit: str, time: str) -
             f"No unit has a row in {span - len(times):,} period(s), the first of them between "
             f"{times[at]} and {times[at + 1]}."
         )
-    if times.dtype.kind in "iuf" and span > 1 and (step := np.diff(_ticks(times)).min()) > 1:
+    if times.dtype.kind in "iuf" and span > 1 and (step := np.diff(ticks(times)).min()) > 1:
         notes.append(f"One period is a step of {step:g} in {time}.")
 
     values = np.full((len(units), span, len(names)), np.nan)

@@ -112,7 +112,9 @@ def fit_md_panel(y: Array, x: Array, M: int = 1, *, controls: Array | None = Non
 
     def net_out(grid: Array) -> Array:
         rows = stack(grid if balanced else np.where(observed, grid, 0))
-        return (rows - basis @ (basis.T @ rows)).reshape(grid.shape)
+        # Against a lone constant, a broadcast is much quicker than a stack of matrix products.
+        fitted = basis * (basis.T @ rows) if basis.shape[1] == 1 else basis @ (basis.T @ rows)
+        return (rows - fitted).reshape(grid.shape)
 
     y, z = net_out(y)[..., 0], net_out(x)
     params, bread = least_squares(y, z)

@@ -1,0 +1,76 @@
+"""The panel estimators beside linearmodels and the paper's sum over pairs of units."""
+
+import itertools
+from functools import partial
+
+import numpy as np
+import pandas as pd
+from linearmodels import PooledOLS
+
+import longmem_core as lm
+from benchmarks.measure import Growth, Ratio, seconds
+
+KEYS = {"unit": "unit", "time": "year"}
+EXOG = [f"x{j}" for j in range(5)]
+
+
+def panel(units, periods):
+    values = np.random.default_rng(1).standard_normal((units * periods, 6))
+    index = pd.MultiIndex.from_product([range(units), range(periods)], names=["unit", "year"])
+    return pd.DataFrame(values, index, ["y", *EXOG]).reset_index()
+
+
+def sum_over_pairs(y, x, M):
+    """Eqs. 8-14 for one regressor, with all the lags of a pair taken at once."""
+    z, dy = (np.diff(a, M) - np.diff(a, M).mean() for a in (x, y))
+    e = dy - z * np.sum(z * dy) / np.sum(z * z)
+    total = sum(
+        np.correlate(z[i], z[j], "full") @ np.correlate(e[i], e[j], "full")
+        for i, j in itertools.product(range(len(z)), repeat=2)
+    )
+    return total / z.shape[1] / np.sum(z * z) ** 2
+
+
+def ratios():
+    y, x = np.random.default_rng(1).standard_normal((2, 50, 40, 60))
+    assert np.isclose(
+        sum_over_pairs(y[0], x[0], 2), lm.fit_md_panel(y, x[..., None], 2).bse[0] ** 2
+    )
+    yield Ratio(
+        "Simulated MD panel fit, N=40, T=60",
+        "NumPy loop over pairs of units",
+        seconds(lambda: lm.fit_md_panel(y, x[..., None], 2)) / len(y),
+        seconds(lambda: sum_over_pairs(y[0], x[0], 2)),
+        None,
+    )
+    data = panel(18, 23)
+
+    def driscoll_kraay():
+        steps = data.set_index(["unit", "year"]).groupby("unit").diff().dropna()
+        return PooledOLS(steps.y, steps[EXOG].assign(const=1)).fit(cov_type="kernel").std_errors
+
+    yield Ratio(
+        "`md_panel`, N=18, T=23",
+        "linearmodels, Driscoll-Kraay errors on differences",
+        seconds(lambda: lm.md_panel(data, "y", EXOG, **KEYS).bse),
+        seconds(driscoll_kraay),
+        None,
+    )
+
+
+def growth():
+    def by_units(estimator, periods, **options):
+        return lambda units: partial(estimator, panel(units, periods), "y", EXOG, **KEYS, **options)
+
+    def by_periods(estimator, **options):
+        return lambda periods: by_units(estimator, periods, **options)(20)
+
+    def unbalanced(units):
+        return partial(lm.md_panel, panel(units, 60).drop(5), "y", EXOG, **KEYS)
+
+    yield Growth("`md_panel` in N, T=1,000, 5 regressors", 100, by_units(lm.md_panel, 1000))
+    yield Growth("`md_panel` in T, N=20", 500, by_periods(lm.md_panel))
+    yield Growth("`md_panel`, small-sample, in T", 500, by_periods(lm.md_panel, small_sample=True))
+    yield Growth("`md_panel`, unbalanced, in N, T=60", 40, unbalanced, power=2)
+    yield Growth("`pcse` with AR(1) in T, N=20", 500, by_periods(lm.pcse, ar1=True))
+    yield Growth("`parks` in T, N=20", 500, by_periods(lm.parks))
