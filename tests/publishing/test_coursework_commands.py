@@ -274,6 +274,20 @@ def test_a_flood_of_output_is_cut_and_stray_files_are_removed(course, tmp_path):
     assert not Path((tmp_path / "where").read_text()).exists()
 
 
+def test_an_output_that_jupyter_cannot_store_does_not_stop_the_class(course):
+    hand_in("ada", {**RIGHT, "q2-answer": "display({'text/plain': 5}, raw=True)"})
+    assert results()["ada"] == ("1", "stopped by NotebookValidationError at q2-answer")
+
+
+def test_a_broken_master_is_reported_and_nobody_is_marked_by_it(course, capsys):
+    hand_in("ada", RIGHT)
+    master = small_master()
+    master.cells[2].source = "x = sead"
+    nbformat.write(master, "course/masters/adl.ipynb")
+    assert "cell data fails: x = sead" in refusal(capsys, "grade", "adl", "in")
+    assert not Path("course/marks").exists()
+
+
 def test_grading_again_overwrites_neither_marks_nor_submissions(course, capsys):
     Path("in/ada.ipynb").write_text("corrupt")
     grade()

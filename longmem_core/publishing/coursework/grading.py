@@ -145,6 +145,8 @@ def grade(
     output = _output_path(output, folder / "marks" / f"{problem_set}.csv")
     points = {name: test.metadata.nbgrader.points for name, test in questions(master).items()}
     out_of = sum(points.values())
+    # A dry run finds a broken master early, and compiles code that a student would wait for.
+    judge(master, 0, {})
 
     def row(
         student: str, file: str, marks: Mapping[str, float], notes: list[str]

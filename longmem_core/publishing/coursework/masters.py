@@ -89,14 +89,17 @@ def handout(master: NotebookNode, student: str, seed: int) -> NotebookNode:
     return notebook
 
 
-def _failure(tests: str, variables: dict[str, Any]) -> list[NotebookNode]:
-    """Run hidden tests. If one fails, the error and its line as a cell's outputs."""
-    code = compile(tests, "<hidden tests>", "exec")
+def _failure(source: str, variables: dict[str, Any]) -> list[NotebookNode]:
+    """Run some of the master's code. If it fails, the error and its line as a cell's outputs."""
+    try:
+        code = compile(source, "<master>", "exec")
+    except SyntaxError as error:
+        raise ValueError(f"The master's read-only cells must be plain Python: {error}") from None
     try:
         exec(code, variables)
     except Exception as error:  # an answer of the wrong shape can raise anything
         number = traceback.extract_tb(error.__traceback__)[1].lineno or 1
-        kind, line = type(error).__name__, tests.splitlines()[number - 1]
+        kind, line = type(error).__name__, source.splitlines()[number - 1]
         lines = [line, f"{kind}: {error}"]
         return [new_output("error", ename=kind, evalue=str(error), traceback=lines)]
     return []
@@ -117,6 +120,7 @@ def judge(master: NotebookNode, seed: int, answers: Mapping[str, Any]) -> dict[s
             if _is_question(cell):
                 own = {name: answers[name] for name in marked_names(cell) if name in answers}
                 cell.outputs = _failure(_hidden_tests(cell), given | own)
-            else:
-                exec(cell.source, given)
+            elif failure := _failure(cell.source, given):
+                report = " ".join(failure[0].traceback)
+                raise ValueError(f"The master's cell {grade_id(cell)} fails: {report}")
     return questions(notebook)

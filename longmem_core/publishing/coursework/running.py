@@ -126,6 +126,8 @@ def _run_cells(
     except (CellTimeoutError, DeadKernelError) as error:
         late = isinstance(error, CellTimeoutError) or watchdog.finished.is_set()
         run.problems.append(f"{'stopped for time' if late else 'Python crashed'} at {place}")
+    except Exception as error:  # such as a malformed output, which must not stop the class
+        run.problems.append(f"stopped by {type(error).__name__} at {place}")
     finally:
         watchdog.cancel()
         _kill(started | _family(process))
