@@ -41,12 +41,17 @@ class Workings:
     ar: Array
     ma: Array
     to_data: Array  # turns a change in the parameters into the data's units
-    excluded: int  # the number of instruments
+    excluded: Array  # the number of instruments
+
+    @property
+    def controls(self) -> int:
+        """The number of first-step residuals, which is zero if endogeneity is ignored."""
+        return self.v.shape[1]
 
     @property
     def gamma(self) -> slice:
         """Where gamma stands among the parameters, and v* among the rows."""
-        return slice(self.linear.shape[1] - self.v.shape[1], self.linear.shape[1])
+        return slice(self.linear.shape[1] - self.controls, self.linear.shape[1])
 
     @cached_property
     def control(self) -> Array:
@@ -63,7 +68,7 @@ class Workings:
         beta = slice(self.gamma.start)
         eta = self.series[:, -1] - (self.linear[:, None, beta] @ self.series[:, beta])[:, 0]
         epsilon = np.pad(self.u, ((0, 0), (q, 0)))
-        if self.excluded:
+        if self.controls:
             epsilon += self.control[:, -n - q :]
         lagged = np.empty((size, p + q, n))
         for j in range(1, p + 1):
@@ -85,7 +90,7 @@ class Workings:
         (size, n), p, terms = self.u.shape, self.ar.shape[1], self.ar.shape[1] + self.ma.shape[1]
         points = np.hstack([self.ar, self.ma])[:, None] + stencil(terms)
         ar, ma = points[..., :p].copy(), points[..., p:].copy()
-        products, log_det = cross_products(self.series, np.arange(size), self.v.shape[1], ar, ma, n)
+        products, log_det = cross_products(self.series, np.arange(size), self.controls, ar, ma, n)
         products /= variance[:, None]
         weights = np.column_stack([-self.linear, np.ones(size)])[:, None]
         slopes = np.vecdot(products, weights[:, None])
@@ -97,7 +102,7 @@ class Workings:
         """A covariance in standard units. Without ``first_step``, it takes v* as known."""
         one_of("cov_type", cov_type, tuple(COV_TYPES))
         (size, n), periods = self.u.shape, self.v.shape[-1]
-        first_step = first_step and self.excluded > 0 and cov_type != "uncorrected"
+        first_step = first_step and self.controls > 0 and cov_type != "uncorrected"
         control = self.control if first_step else np.zeros((size, periods))
         var_u, var_control = ((x**2).mean(axis=1)[:, None, None] for x in (self.u, control))
         if cov_type == "paper_ml":
@@ -133,7 +138,8 @@ class ControlFunctionFit:
     resid : (..., periods) array
         The estimates of u, for the last periods of the sample.
     first_stage, first_stage_resid : (..., regressors, k) and (..., periods, k) arrays
-        Step one's coefficients (constant, lags, ``exog``, ``instruments``) and residuals.
+        Step one's coefficients (constant, ``exog``, lags, ``instruments``) and residuals. A
+        regressor that repeats others is left out, and its coefficient is NaN.
     """
 
     params: Array
@@ -156,7 +162,7 @@ class ControlFunctionFit:
         return np.sqrt(self.cov(cov_type).diagonal(axis1=-2, axis2=-1))
 
     def _with_first_step(self) -> Workings:
-        if not self._workings.excluded:
+        if not self._workings.controls:
             raise ValueError("This fit has no first step. Set ignore_endogeneity=False.")
         return self._workings
 

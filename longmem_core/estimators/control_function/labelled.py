@@ -51,30 +51,8 @@ class ControlFunctionResults(Results):
         return float(-2 * self.llf + (len(self.params) + 1) * np.log(self.nobs))
 
 
-def _lags(columns: dict[str, Array], names: list[str], lags: int) -> dict[str, Array]:
-    """Lagged columns by name. Their first ``lags`` rows mean nothing and must not be used."""
-    pairs = [(name, j) for j in range(1, lags + 1) for name in names]
-    return {f"{name}.L{j}": np.roll(columns[name], j) for name, j in pairs}
-
-
-def _check_rank(columns: Iterable[tuple[str, Array]], skip: int) -> None:
-    names, values = zip(*columns, strict=True)
-    stacked = np.column_stack([np.ones(len(values[0])), *values])
-    check_rank(stacked[skip:], ["const", *names])
-
-
-def _without_repeats(
-    known: list[tuple[str, Array]], candidates: dict[str, Array], skip: int
-) -> list[tuple[str, Array]]:
-    """The candidates that add something: the lag of a trend or a seasonal dummy does not."""
-    kept: list[tuple[str, Array]] = []
-    for candidate in candidates.items():
-        try:
-            _check_rank([*known, *kept, candidate], skip)
-        except ValueError:
-            continue
-        kept.append(candidate)
-    return kept
+def _lagged(names: list[str], lags: int) -> list[tuple[str, int]]:
+    return [(name, j) for j in range(1, lags + 1) for name in names]
 
 
 def _edge_warnings(ar: Array, ma: Array) -> Iterator[str]:
@@ -130,7 +108,7 @@ def control_function(
         The outcome, and the endogenous regressors x.
     exog : column names
         Regressors w that are exogenous or predetermined, such as a lag of y. Step one uses them
-        too, with ``first_stage_lags`` of their lags.
+        too, with ``first_stage_lags`` of their lags (except lags that repeat other columns).
     instruments : column names
         Further regressors for step one, used as given (not lagged).
     order : (p, q)
@@ -167,30 +145,26 @@ def control_function(
         raise ValueError("endog is empty. Name at least one endogenous regressor.")
     names = [y, *endog, *exog, *instruments]
     values, index = time_series(data, names)
-    columns = dict(zip(names, values.T, strict=True))
 
-    def pick(chosen: list[str]) -> list[tuple[str, Array]]:
-        return [(name, columns[name]) for name in chosen]
+    def stack(chosen: list[str]) -> Array:
+        return values[:, [names.index(name) for name in chosen]]
 
-    lagged_too = [*exog, y] if feedback else exog
     lags = 0 if ignore_endogeneity else lags
     held = max(p, 0 if ignore_endogeneity else lags + q, whole_number("hold_back", hold_back))
+    lagged_too = [*exog, y] if feedback else exog
     width = len(names) + lags * len(endog + lagged_too)
     check_observations(len(values) - held, width + 2)
-    check_memory(f"A first step with {lags:,} lags", 6 * len(values) * width)
-    _check_rank(pick([*endog, *exog, y]), held)
-    own = [*_lags(columns, endog, lags).items(), *pick(exog)]
-    outside = pick(instruments)
-    if not ignore_endogeneity:
-        _check_rank([*own, *outside, *pick(endog)], lags)
-        outside += _without_repeats(own + outside, _lags(columns, lagged_too, lags), lags)
-        _check_rank([*own, *outside, *pick(endog), *pick([y])], lags)
+    check_memory(f"A model with {width:,} variables and lags", 6 * len(values) * width)
+    for chosen in ([*endog, *exog, y], [*exog, *instruments, *endog]):
+        check_rank(np.insert(stack(chosen), 0, 1, axis=1)[held:], ["const", *chosen])
+    # Rolling spoils only the first rows, which step one does not use.
+    extra = [np.roll(stack([name]), j) for name, j in _lagged(lagged_too, lags)]
 
     fit = control_function_arrays(
-        columns[y],
-        values[:, 1 : 1 + len(endog)],
-        exog=values[:, 1 + len(endog) : 1 + len(endog + exog)],
-        instruments=np.column_stack([column for _, column in outside]) if outside else None,
+        values[:, 0],
+        stack(endog),
+        exog=stack(exog),
+        instruments=np.hstack([*extra, stack(instruments)]),
         order=(p, q),
         first_stage_lags=lags,
         ignore_endogeneity=ignore_endogeneity,
@@ -222,11 +196,12 @@ def control_function(
         title = f"Control function for {y}, with ARMA({p}, {q}) errors"
         endogeneity = ChiSquareTest(float(fit.wald(cov_type)), len(endog))
         strength = float(fit.strength)
-        step_one = ["const", *(name for name, _ in own + outside)]
-        first_stage = pd.DataFrame(fit.first_stage, index=step_one, columns=endog)
+        past = [f"{name}.L{j}" for name, j in _lagged(endog, lags) + _lagged(lagged_too, lags)]
+        step_one = ["const", *exog, *past, *instruments]
+        first_stage = pd.DataFrame(fit.first_stage, index=step_one, columns=endog).dropna()
         first_stage_resid = pd.DataFrame(fit.first_stage_resid, index=index[lags:], columns=endog)
         statistics |= {"test of endogeneity": endogeneity, "strength": f"{strength:.1f}"}
-        notes.append(f"Step one uses {', '.join(map(str, step_one))}.")
+        notes.append(f"Step one uses {', '.join(map(str, first_stage.index))}.")
         if strength < WEAK:
             warnings.append(
                 f"The model is weakly identified (strength {strength:.1f}, below {WEAK}): the "

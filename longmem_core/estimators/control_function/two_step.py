@@ -42,10 +42,11 @@ def _as_rows(name: str, values: ArrayLike | None, shape: tuple[int, ...]) -> Arr
     return array.reshape(math.prod(shape[:-1]), *array.shape[-2:]).mT
 
 
-def _orthogonalise(what: str, *blocks: Array) -> tuple[Array, Array]:
+def _orthogonalise(*blocks: Array) -> tuple[Array, Array]:
     """Gram-Schmidt on a constant and the rows of the blocks: ``rows = r.T @ q``.
 
     The rows of q have mean square 1, which frees everything after this from the data's units.
+    A row that repeats those before it becomes zero, as does its diagonal entry in r.
     """
     q = np.concatenate([np.ones((len(blocks[0]), 1, blocks[0].shape[-1])), *blocks], axis=1)
     n, r = q.shape[-1], np.zeros((len(q), q.shape[1], q.shape[1]))
@@ -53,20 +54,31 @@ def _orthogonalise(what: str, *blocks: Array) -> tuple[Array, Array]:
         for i in range(j):
             r[:, i, j] = np.vecdot(q[:, i], q[:, j]) / n
             q[:, j] -= r[:, i, j, None] * q[:, i]
-        r[:, j, j] = np.sqrt(np.vecdot(q[:, j], q[:, j]) / n)
-        if (r[:, j, j] <= 1e-14 * np.linalg.norm(r[:, :, j], axis=1)).any():
-            raise ValueError(f"Among {what}, a variable is constant or collinear. Drop it.")
-        q[:, j] /= r[:, j, j, None]
+        left = np.sqrt(np.vecdot(q[:, j], q[:, j]) / n)
+        new = left > 1e-14 * abs(r[:, 0, j]) + 1e-8 * np.linalg.norm(r[:, 1:, j], axis=1)
+        r[:, j, j] = left * new
+        q[:, j] /= np.where(new, left, np.inf)[:, None]
     return q, r
 
 
-def _first_step(x: Array, others: Array, lags: int) -> tuple[Array, Array, Array]:
-    """Eq. 3 by OLS: a basis for its regressors, its residuals, and its coefficients."""
+def _first_step(x: Array, w: Array, z: Array, lags: int) -> tuple[Array, Array, Array]:
+    """Eq. 3 by OLS: a basis for its regressors, its residuals, and its coefficients.
+
+    A regressor that repeats others, such as the lag of a trend, has the coefficient NaN.
+    """
     k, T = x.shape[1:]
     past = [x[..., lags - j : T - j] for j in range(1, lags + 1)]
-    q, r = _orthogonalise("the variables of step one", *past, others[..., lags:], x[..., lags:])
-    coefficients = np.linalg.solve(r[:, :-k, :-k], r[:, :-k, -k:])
-    return q[:, :-k], r[:, -k:, -k:].mT @ q[:, -k:], coefficients
+    q, r = _orthogonalise(w[..., lags:], *past, z[..., lags:], x[..., lags:])
+    repeats = r.diagonal(axis1=1, axis2=2)[..., None] == 0
+    if repeats[:, -k:].any():
+        raise ValueError(
+            f"Step one predicts endogenous regressor {np.nonzero(repeats[:, -k:])[1][0] + 1} "
+            "exactly, as it would a trend. Such a regressor belongs in exog."
+        )
+    invertible = r + repeats * np.eye(r.shape[1])
+    coefficients = np.linalg.solve(invertible[:, :-k, :-k], r[:, :-k, -k:])
+    v = r[:, -k:, -k:].mT @ q[:, -k:]
+    return q[:, :-k], v, np.where(repeats[:, :-k], np.nan, coefficients)
 
 
 def _polynomials(angles: Array, p: int) -> tuple[Array, Array]:
@@ -118,6 +130,32 @@ def _second_step(
     return *_polynomials(angles, p), value, converged
 
 
+def _just_identified_step(series: Array, n: int) -> tuple[Array, Array, Array, Array]:
+    """``_second_step`` when x and the error are both AR(1), and there is nothing else.
+
+    Eq. 7' is then a linear regression of y on x and the first lags of both. A search would be too
+    coarse, since beta is a ratio whose denominator, alpha - phi, can be tiny.
+    """
+    x_and_y = series[:, [1, -1]]
+    past, now = x_and_y[..., -n - 1 : -1], x_and_y[..., -n:]
+    r = _orthogonalise(now[:, :1], past, now[:, 1:])[1]
+    phi = r[:, -2, -1:] / np.maximum(r[:, -2, -2:-1], 1e-300)
+    angles, size = np.arcsin(np.clip(phi / LARGEST_PARTIAL, -1, 1)), len(series)
+    value = _objective(series, 1, n, 1, 1, np.arange(size), angles[:, None])[:, 0]
+    return *_polynomials(angles, 1), value, np.full(size, True)
+
+
+def _regress_last_row(rows: Array) -> tuple[Array, Array]:
+    """Least-squares coefficients and residuals. A second pass recovers digits lost in the first."""
+    others, resid = rows[:, :-1], rows[:, -1:]
+    products = np.vecdot(others[:, :, None], others[:, None])
+    coefficients = np.zeros(others.shape[:2])
+    for _ in range(2):
+        step = np.linalg.solve(products, np.vecdot(others, resid)[..., None])
+        coefficients, resid = coefficients + step[..., 0], resid - step.mT @ others
+    return coefficients, resid[:, 0]
+
+
 def control_function_arrays(
     y: ArrayLike,
     endog: ArrayLike,
@@ -139,7 +177,7 @@ def control_function_arrays(
     y : (..., T) array
         Leading axes are replications.
     endog, exog, instruments : (..., T) or (..., T, variables) arrays
-        Step one regresses ``endog`` on a constant, its own lags, ``exog`` and ``instruments``. To
+        Step one regresses ``endog`` on a constant, ``exog``, its own lags and ``instruments``. To
         give it lags of y or of ``exog``, pass them among the instruments, whose first
         ``first_stage_lags`` rows are not used.
     order, first_stage_lags, ignore_endogeneity, hold_back, starts, max_iterations, max_terms
@@ -165,32 +203,38 @@ def control_function_arrays(
     (size, k, T), regressors = x.shape, 1 + x.shape[1] + w.shape[1]
     if not k:
         raise ValueError("endog is empty. Give at least one endogenous regressor.")
-    controls, excluded = (0, 0) if ignore_endogeneity else (k, k * lags + z.shape[1])
-    if excluded < controls:
-        raise ValueError(
-            f"{k} endogenous regressor(s) need as many instruments, and there are {excluded}. "
-            "Set first_stage_lags to at least 1, or add instruments."
-        )
+    controls, candidates = (0, 0) if ignore_endogeneity else (k, k * lags + z.shape[1])
     n = T - max(p, lags + q if controls else 0, whole_number("hold_back", hold_back))
-    width = regressors + controls + max(p + q, excluded)
+    width = regressors + controls + max(p + q, candidates)
     check_observations(n, width + 2)
     trials = starts * (2 + p + q) ** 2 * width**2
     check_memory(f"Fitting {size:,} sample(s) of {T:,} rows", size * (6 * T * width + trials))
 
     # In these units the regressors are orthonormal and y is its own standardised OLS residual.
-    basis, r = _orthogonalise("y and the regressors", x, w, outcome)
+    basis, r = _orthogonalise(x, w, outcome)
+    if not r.diagonal(axis1=1, axis2=2).all():
+        raise ValueError("y or a regressor is constant, or collinear with the others. Drop it.")
     z_basis, v, first_stage = np.empty((size, 0, T)), np.empty((size, 0, T)), np.empty((size, 0, k))
     if controls:
-        z_basis, v, first_stage = _first_step(x, np.concatenate([w, z], axis=1), lags)
+        z_basis, v, first_stage = _first_step(x, w, z, lags)
+    excluded = np.isfinite(first_stage[:, 1 + w.shape[1] :, 0]).sum(axis=1)
+    if excluded.min() < controls:
+        raise ValueError(
+            f"{k} endogenous regressor(s) need as many instruments, and there are "
+            f"{excluded.min()}. Raise first_stage_lags, or add instruments."
+        )
     v_star = np.zeros((size, controls, T))
     v_star[..., T - v.shape[-1] :] = v / np.sqrt(np.vecdot(v, v) / v.shape[-1])[..., None]
     series = np.concatenate([basis[:, :-1], v_star, basis[:, -1:]], axis=1)
 
-    ar, ma, value, converged = _second_step(series, controls, n, p, q, starts, max_iterations)
+    if (p, q, regressors, lags, candidates) == (1, 0, 2, 1, 1):
+        ar, ma, value, converged = _just_identified_step(series, n)
+    else:
+        ar, ma, value, converged = _second_step(series, controls, n, p, q, starts, max_iterations)
+    if value.min() < np.log(1e-12):
+        raise ValueError("The model fits y exactly. Is y a lag of a regressor, or a pure trend?")
     white = transform(series, controls, ar, ma, n)
-    products = np.vecdot(white[:, :-1, None], white[:, None])
-    linear = np.linalg.solve(products[..., :-1], products[..., -1:])[..., 0]
-    resid = white[:, -1] - (linear[:, None] @ white[:, :-1])[:, 0]
+    linear, resid = _regress_last_row(white)
 
     scale, unwind = r[:, -1, -1], np.linalg.inv(r[:, :-1, :-1])
     to_data = np.tile(np.eye(regressors + controls + p + q), (size, 1, 1))
