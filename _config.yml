@@ -23,14 +23,25 @@ latex:
     title: Five econometrics papers, recomputed
 
 sphinx:
-  extra_extensions:
-    - sphinx_exercise
-    - sphinx_proof
-    - sphinx-mathjax-offline
-    - sphinx.ext.napoleon
-    - longmem_core.publishing.extension
   recursive_update: true
   config:
+    extensions:
+      # Jupyter Book's own, without the two that reach out to other sites
+      - sphinx_togglebutton
+      - sphinx_copybutton
+      - myst_nb
+      - jupyter_book
+      - sphinx_comments
+      - sphinx_external_toc
+      - sphinx_design
+      - sphinx_book_theme
+      # and ours
+      - sphinx_exercise
+      - sphinx_proof
+      - sphinx-mathjax-offline
+      - sphinx.ext.napoleon
+      - longmem_core.publishing.extension
+
     myst_heading_anchors: 3
     # Markdown outputs become real tables and maths, on the site and in print.
     nb_render_markdown_format: myst

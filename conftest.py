@@ -44,7 +44,15 @@ def load_or_skip():
     return load
 
 
+def _queue_position(path):
+    """Long files start first, so that no core is left to finish one alone."""
+    if path.name in ("simulations.ipynb", "test_site.py"):
+        return 0
+    return 1 if path.suffix == ".ipynb" or path.parent.name in ("book", "publishing") else 2
+
+
 def pytest_collection_modifyitems(items):
+    items.sort(key=lambda item: _queue_position(item.path))
     notebooks = {item.path for item in items if item.path.suffix == ".ipynb"}
     missing = {path: Chapter(path.stem, path).missing_data() for path in notebooks}
     for item in items:
@@ -52,10 +60,19 @@ def pytest_collection_modifyitems(items):
             item.add_marker(pytest.mark.skip(reason=" ".join(reasons)))
 
 
-@pytest.hookimpl(wrapper=True, tryfirst=True)
-def pytest_runtest_makereport():
-    report = yield
+def _forbid_skip(report):
     if report.skipped and os.environ.get("LONGMEM_NO_SKIP"):
         report.outcome = "failed"
         report.longrepr = f"Skipped although LONGMEM_NO_SKIP is set: {report.longrepr}"
     return report
+
+
+@pytest.hookimpl(wrapper=True, tryfirst=True)
+def pytest_runtest_makereport():
+    return _forbid_skip((yield))
+
+
+@pytest.hookimpl(wrapper=True, tryfirst=True)
+def pytest_make_collect_report():
+    """A whole file can be skipped too, as by `importorskip`."""
+    return _forbid_skip((yield))

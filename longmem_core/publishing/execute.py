@@ -157,7 +157,7 @@ def execute_book(root: Path, chapters: Sequence[Chapter], jobs: int | None = Non
     jobs = max(1, min(jobs or joblib.cpu_count(), len(runnable)))
     print(f"Executing {len(runnable)} chapter(s), {jobs} at a time", flush=True)
     done, failures = 0, []
-    for stage in filter(None, (sources, summaries)):
+    for stage in [sources, summaries] if summaries else [sources]:
         try:
             with KernelPool(jobs, {**os.environ, **QUIET_AND_SERIAL}) as pool:
                 for execution, failure in _refresh_all(pool, stage):

@@ -24,7 +24,7 @@ def require_tex() -> None:
         raise RuntimeError(f"The PDF needs {' and '.join(missing)}. {_INSTALL}")
 
 
-def blemishes(log: str) -> list[str]:
+def _blemishes(log: str) -> list[str]:
     """What TeX only mentions in its log: characters left out, and lines that are too long."""
     found = [
         f"No font has the character {character}. Write it as maths."
@@ -39,11 +39,9 @@ def blemishes(log: str) -> list[str]:
     return list(dict.fromkeys(found))
 
 
-def build_pdf(root: Path) -> Path:
-    """Typeset the book, with blemishes as errors, and return the PDF."""
-    print("Building the PDF", flush=True)
-    folder = compile_book(root, "latex")
-    typeset = subprocess.run(
+def typeset(folder: Path) -> Path:
+    """Run TeX on ``longmem.tex``, with blemishes as errors, and return the PDF."""
+    done = subprocess.run(
         ["latexmk", "-xelatex", "-halt-on-error", "-interaction=batchmode", f"{_NAME}.tex"],
         cwd=folder,
         env={**os.environ, "max_print_line": "1000"},  # or TeX breaks its messages across lines
@@ -53,11 +51,17 @@ def build_pdf(root: Path) -> Path:
     )
     log_file, pdf = folder / f"{_NAME}.log", folder / f"{_NAME}.pdf"
     log = log_file.read_text("utf-8", "replace") if log_file.exists() else ""
-    if typeset.returncode:
+    if done.returncode:
         error = re.search(r"^!.*(\n.*){0,5}", log, re.MULTILINE)
-        cause = error[0] if error else typeset.stderr.decode("utf-8", "replace")[-1000:]
+        cause = error[0] if error else done.stderr.decode("utf-8", "replace")[-1000:]
         cure = f"\n{_INSTALL}" if re.search(r"not (be )?found", cause) else ""
         raise RuntimeError(f"TeX stopped. Its log is {log_file}.\n{cause.strip()}{cure}")
-    if found := blemishes(log):
+    if found := _blemishes(log):
         raise RuntimeError("\n".join([f"{pdf} was written, but has faults:", *found]))
     return pdf
+
+
+def build_pdf(root: Path) -> Path:
+    """Build the PDF, and return its path."""
+    print("Building the PDF", flush=True)
+    return typeset(compile_book(root, "latex"))

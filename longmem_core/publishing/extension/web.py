@@ -68,8 +68,13 @@ class GuideLineBreaks(SphinxPostTransform):
 
     def run(self, **_: Any) -> None:
         for entry in self.document.findall(nodes.entry):
-            if isinstance(entry.parent.parent, nodes.tbody):
-                entry["classes"].append("prose" if len(entry.astext()) > 22 else "unbroken")
+            text = entry.astext()
+            if isinstance(entry.parent.parent, nodes.thead):
+                continue
+            if len(text) <= 12 or not re.search("[A-Za-z]{3}", text):
+                entry["classes"].append("unbroken")
+            elif len(text) > 30:
+                entry["classes"].append("prose")
         for maths in list(self.document.findall(nodes.math)):
             if len(maths.astext()) > 40:  # it may need a line to itself
                 continue
