@@ -161,6 +161,7 @@ def varfima_loglike(
     """
     process = _process(d, sigma, ar, ma)
     w = _periods_by_series(w, len(process.d))
+    check_work(f"A likelihood of {w.shape[-2]:,} periods", *w.shape[-2:])
     return innovations(w, varfima_acov(w.shape[-2], d, sigma, ar=ar, ma=ma)).loglike
 
 

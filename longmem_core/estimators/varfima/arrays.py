@@ -71,9 +71,11 @@ def specify(
 
 def _vector(model: Model, values: Values, argument: str) -> Array:
     """Named values as a parameter vector, with NaN for those not given."""
-    if not isinstance(values, Mapping | pd.Series | None):
+    if values is None:
+        return np.full(len(model.names), np.nan)
+    if not isinstance(values, Mapping | pd.Series):
         raise ValueError(f"{argument} must map names to numbers, as in {{'d_1': 0}}.")
-    given = {} if values is None else dict(values)
+    given = dict(values)
     require_columns(pd.DataFrame(columns=model.names), list(given), holder="model")
     for name, value in given.items():
         if not isinstance(value, Real) or not math.isfinite(value):
@@ -92,6 +94,15 @@ def _check_variation(model: Model, levels: Array, labels: Sequence[str]) -> None
     check_rank(np.c_[terms, levels], [*names, *labels])
     sizes = np.linalg.norm(np.c_[terms, levels], axis=0)
     check_rank(np.c_[terms[1:], np.diff(levels, axis=0)], [*names, *labels], sizes=sizes)
+    basis = np.linalg.qr(np.c_[terms[1:], levels[:-1]])[0]
+    unexplained = levels[1:] - basis @ (basis.T @ levels[1:])
+    unexplained /= np.linalg.norm(np.diff(levels, axis=0), axis=0)
+    _, sizes, directions = np.linalg.svd(unexplained, full_matrices=False)
+    if sizes[-1] < 1e-7:
+        raise ValueError(
+            f"Column {labels[np.abs(directions[-1]).argmax()]!r} is predicted exactly by the other "
+            "columns and the previous row, so it has no shock of its own. Drop it."
+        )
 
 
 def maximise(

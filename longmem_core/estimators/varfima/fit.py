@@ -33,6 +33,13 @@ def _warnings(model: Model, fit: VarfimaFit, modes: pd.DataFrame) -> Iterator[st
             f"{name} is on the boundary at {value:.1f}: the disturbance may be {cause}. It has "
             "no standard error, and the others take it as known."
         )
+    for name, value in params[~fit.boundary & ~np.isnan(fit.bse)].filter(regex="^d_").items():
+        # An exact likelihood falls away at 0.5, so a d that belongs above it stops just short.
+        if value > 0.48:
+            yield (
+                f"{name} is {value:.3f}, next to its limit of 0.5: the disturbance may be "
+                "nonstationary. Add an AR term, or difference the data."
+            )
     for prefix, part in (("phi_", "AR"), ("theta_", "MA")):
         if names := ", ".join(edge.filter(like=prefix).index):
             yield (

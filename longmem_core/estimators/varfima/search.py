@@ -1,6 +1,8 @@
 """Climbing the likelihood from several starts, and measuring its curvature at the top."""
 
+from collections.abc import Iterable
 from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
 
@@ -40,14 +42,21 @@ def first_start(likelihood: Likelihood) -> Process:
     return Process(d, sigma, ar, np.zeros((q, r, r)))
 
 
-def _recast(process: Process, series: int, d: float, phi: float, theta: float) -> Process:
+def _recast(process: Process, series: int, guise: Iterable[float]) -> Process:
     """``process`` with one series' dynamics replaced by an ARFIMA(1, d, 1)."""
     new = Process(*(part.copy() for part in process))
-    new.d[series] = d
+    new.d[series], phi, theta = guise
     for matrices, value in ((new.ar, phi), (new.ma, theta)):
         matrices[:, series] = matrices[:, :, series] = 0
         matrices[:1, series, series] = value
     return new
+
+
+def _slide(process: Process, distance: float) -> Process:
+    """``process`` with the Σ that it would have if each β were lower by ``distance``."""
+    mixing = np.eye(len(process.d))
+    mixing[0, 1:] = distance
+    return process._replace(sigma=mixing @ process.sigma @ mixing.T)
 
 
 class Search:
@@ -96,19 +105,19 @@ class Search:
         return Mode(x, -self.likelihood.nobs * value, iterations)
 
     def explore(self, first: Process, starts: int) -> list[Mode]:
-        """Climb from ``first``, then from the best point so far with one series recast, and at
-        last from a scatter of points that is the same every time."""
+        """Climb from ``first``, then from changes to the best point so far, and at last from a
+        scatter of points that is the same every time."""
         r, rng = len(first.d), np.random.default_rng(0)
-        changes = [(series, *guise) for guise in _GUISES for series in range(r)]
+        changes = [partial(_recast, series=i, guise=guise) for guise in _GUISES for i in range(r)]
+        changes += [partial(_slide, distance=distance) for distance in (2, -2) if r > 1]
         ends = [self.climb(first)]
-        for k in range(starts - 1):
-            if k < len(changes):
-                best = max(ends, key=lambda mode: round(mode.loglike, 4))
-                start = _recast(self.box.process(best.x)[0], *changes[k])
-            else:
-                start = first
-                for series in range(r):
-                    start = _recast(start, series, *rng.uniform(-1, 1, 3) * (0.4, 0.95, 0.95))
+        for change in changes[: starts - 1]:
+            best = max(ends, key=lambda mode: round(mode.loglike, 4))
+            ends.append(self.climb(change(self.box.process(best.x)[0])))
+        while len(ends) < starts:
+            start = first
+            for series in range(r):
+                start = _recast(start, series, rng.uniform(-1, 1, 3) * (0.4, 0.95, 0.95))
             ends.append(self.climb(start))
         return ends
 
