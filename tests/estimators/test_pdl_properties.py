@@ -190,3 +190,11 @@ def test_errors_with_a_unit_root_draw_a_warning():
     data = sample()
     with pytest.warns(lm.EstimationWarning, match="root near or above one"):
         fit(data.assign(y=data.y + 1.04**data.index), ar=1)
+
+
+def test_a_free_lag_that_makes_the_length_redundant_draws_a_warning():
+    data = sample()
+    data = data.assign(y=data.x + 0.1 * data.v, w=data.x.shift())
+    data["y"] -= 0.3 * data.x.shift(2)
+    with pytest.warns(lm.EstimationWarning, match="'x.length' does nothing"):
+        fit(data, max_length=2.5)

@@ -46,8 +46,8 @@ def _length_warning(
         )
     if rule == "searched" and length == grid[0]:
         return (
-            f"The length of {name} is on its lower bound, the degree. {known} The data show no "
-            "sign of a longer distribution."
+            f"The length of {name} is on its lower bound, the degree. {known} See length_set() "
+            "for the lengths that the data allow."
         )
     if accepted[0][0] == grid[0] and accepted[-1][1] == grid[-1]:
         return (
@@ -60,6 +60,14 @@ def _length_warning(
             "formula gives the length no standard error. Use length_set()."
         )
     return None
+
+
+def _redundant_parameter(fit: PDLArrays, names: pd.Index) -> str | None:
+    """The first parameter whose column of the gradient is collinear with those before it."""
+    used = fit.linearised.fixed.any(axis=0)
+    gradient = fit.linearised.fixed[:, used]
+    unexplained = np.linalg.qr(gradient / np.linalg.norm(gradient, axis=0)).R.diagonal()
+    return next(iter(names[used][abs(unexplained) < 1e-11]), None)
 
 
 def label_fit(
@@ -105,6 +113,11 @@ def label_fit(
         subject = repr(name) if count == len(variables) else "all the distributed variables"
         if i < count and (text := _length_warning(subject, fit, i, accepted, rule)):
             warnings.append(text)
+    if redundant := _redundant_parameter(fit, params.index):
+        warnings.append(
+            f"At these estimates {redundant!r} does nothing that the other parameters cannot, so "
+            "the standard errors mean nothing. Is a lag of a distributed variable also in exog?"
+        )
     if method == "gmm":
         notes.append(f"The weighting matrix is the {weighting} estimate of M.")
     if degrees is not None:
