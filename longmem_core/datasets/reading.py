@@ -101,7 +101,8 @@ def _tabulate(
         del body[min(body)]
     if header not in filled or not body:
         raise ValueError(f"Line {header} is not a line of names with data below it. Check header=.")
-    empty = [n for n, row in rows.items() if min(body) < n < max(body) and not any(row)]
+    among_data = range(min(body), max(body))
+    empty = [line for line, row in rows.items() if line in among_data and not any(row)]
     if sum(map(bool, filled[header])) == 1 and all(sum(map(bool, r)) == 1 for r in body.values()):
         # In a single column, an empty line is a missing value.
         blanks = {line: [""] * len(filled[header]) for line in empty if line not in skip}

@@ -8,7 +8,6 @@ import pandas as pd
 
 from longmem_core._common import Array
 from longmem_core.estimators.time_order import check_time_order
-from longmem_core.estimators.time_order import ticks as _ticks  # noqa: F401
 
 
 def name_list(names: str | Iterable[str]) -> list[str]:

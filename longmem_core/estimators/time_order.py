@@ -143,17 +143,15 @@ def check_consecutive(times: pd.Index, where: str, sort: str = "", override: str
         return
     steps = np.diff(ticks(times))
     if times.has_duplicates:
-        repeated = times[times.duplicated()][0]
+        repeated = times[times.duplicated()].astype(str)[0]
         raise ValueError(f"{where} repeats {repeated}. A series has one row a period.")
     if (steps < 0).any():
-        at = int(np.argmax(steps < 0))
-        raise ValueError(
-            f"{where} is out of time order: {times[at + 1]} follows {times[at]}. {sort}"
-        )
+        before, after = times[int(np.argmax(steps < 0)) :][:2].astype(str)
+        raise ValueError(f"{where} is out of time order: {after} follows {before}. {sort}")
     if (jumps := steps > 1.25 * steps.min()).any():
-        at = int(np.argmax(jumps))
+        before, after = times[int(np.argmax(jumps)) :][:2].astype(str)
         raise ValueError(
-            f"{where} has a gap between {times[at]} and {times[at + 1]}, and a lag must not cross "
+            f"{where} has a gap between {before} and {after}, and a lag must not cross "
             f"it. Fill the gap, or keep one unbroken stretch. {override}".strip()
         )
 

@@ -54,6 +54,7 @@ class Report:
             raise ValueError(f"The option {next(iter(reading))} is for a file. Give its path.")
         unnamed = example.index.name is None
         self.table = read_table(path, **reading) if path else example.reset_index(drop=unnamed)
+        self.table.index += 1  # messages count rows as people do
         self.source = (
             f"The data are from **{escape_markdown(Path(path).name)}**."
             if path

@@ -38,6 +38,12 @@ def _clock(table: pd.DataFrame, time: Sequence[str]) -> list[str]:
     return found[0] if found else list(time)
 
 
+def _repeats_in_order(times: pd.Index) -> bool:
+    return bool(
+        times.dtype.kind in "iuf" and times.has_duplicates and times.is_monotonic_increasing
+    )
+
+
 def arrange_series(
     table: pd.DataFrame, names: Sequence[str], time: Sequence[str], allow_gaps: bool
 ) -> Arranged:
@@ -46,21 +52,21 @@ def arrange_series(
     rows = _used_rows(table, names, clock)
     times = times_from(rows, clock) if clock else None
     # Years alone cannot order quarterly rows.
-    if times is None or (not time and times.dtype.kind in "iuf" and not times.is_unique):
+    if times is None or (not time and _repeats_in_order(times)):
         check_time_order(table)
         doubt = (
             "No column gives each row its own time, so the rows were taken as consecutive, "
             "earliest first. Name the time with the parameter time to have that checked."
         )
-        return Arranged(table[list(names)].set_axis(range(1, len(table) + 1)), [], [doubt])
+        return Arranged(table[list(names)], [], [doubt])
 
     where = f"Column {' with '.join(map(repr, clock))}"
     if times.hasnans:
-        row = rows.index[times.isna()][0] + 1
+        row = rows.index[times.isna()][0]
         raise ValueError(f"{where} is missing in row {row} of the data. Give every row its time.")
     if times.has_duplicates:
         raise ValueError(
-            f"{where} repeats {times[times.duplicated()][0]}. A series has one row a period; "
+            f"{where} repeats {times[times.duplicated()].astype(str)[0]}. A series has one row a period; "
             "for several units, use own-data/panel."
         )
     notes = [] if time else [f"{where} was taken as the time."]
@@ -91,7 +97,7 @@ def arrange_panel(
         times = times.rename(f"{times.name} (time)")
     data = rows[list(names)].set_axis(pd.MultiIndex.from_arrays([rows[unit], times]))
     if (unknown := rows[unit].isna().to_numpy() | times.isna()).any():
-        row = rows.index[unknown][0] + 1
+        row = rows.index[unknown][0]
         raise ValueError(f"Row {row} of the data lacks its unit or its time. Every row needs both.")
     if data.index.has_duplicates:
         which, when = data.index[data.index.duplicated()][0]

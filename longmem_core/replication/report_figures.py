@@ -28,7 +28,7 @@ def _along(index: pd.Index) -> pd.Index:
 def _time_axis(ax: Axes, index: pd.Index) -> None:
     ax.set_xlabel(_label(index.name or "row"))
     if _along(index).dtype.kind == "M":
-        ax.xaxis.set_major_locator(locator := dates.AutoDateLocator(minticks=3, maxticks=6))
+        ax.xaxis.set_major_locator(locator := dates.AutoDateLocator(minticks=2, maxticks=6))
         ax.xaxis.set_major_formatter(dates.ConciseDateFormatter(locator))
     else:
         ax.locator_params(axis="x", integer=True, nbins=5)
