@@ -29,6 +29,7 @@ everyone else's. You need Jupyter and a plain install of `longmem`.
 - The questions headed *Explain* are for your instructor to read.
 - Before you hand in, choose *Restart Kernel and Run All Cells*. Keep the file's name. The notebook
   is run again from the top, alone in an empty folder, and no cell should take more than a minute.
+  That run carries on past an error, so you may leave a question unanswered.
 """
 
 
