@@ -194,20 +194,31 @@ def read_table(
 
     Parameters
     ----------
-    sheet : the name of a workbook's sheet, if several hold something.
-    header : the line of the column names, counting from 1 as an editor or spreadsheet does.
-    skip : lines to leave out, such as units, totals and footnotes.
-    missing : marks for a missing value, such as -999, besides the usual ones (an empty cell,
-        NA, N/A, NaN, null, a dot, a dash, a spreadsheet's error). In a column of words only
-        an empty cell and these marks are missing, since NA may be Namibia.
-    text : columns to keep as text.
-    decimal : ``"."`` or ``","``; the other may then separate thousands.
-    day_first : whether 01/02/2024 is in February.
-    frequency : ``"Q"`` or ``"M"``: whether 1974:1 is a quarter or a month.
-    first_year : the earliest year that a two-digit year can mean.
-    separator : the character between cells.
-    encoding : a text file's encoding, such as ``"cp1250"``. Without it, text that is not
-        Unicode is read as Windows-1252, unless that garbles it.
+    sheet : str
+        The name of a workbook's sheet, if several hold something.
+    header : int
+        The line of the column names, counting from 1 as an editor or spreadsheet does.
+    skip : list of int
+        Lines to leave out, such as units, totals and footnotes.
+    missing : list
+        Marks for a missing value, such as -999, besides the usual ones (an empty cell, NA, N/A,
+        NaN, null, a dot, a dash, a spreadsheet's error). In a column of words the usual marks
+        stay words, since NA may be Namibia.
+    text : list of str
+        Columns to keep as text.
+    decimal : {".", ","}
+        The decimal mark. The other may then separate thousands.
+    day_first : bool
+        Whether 01/02/2024 is in February.
+    frequency : {"Q", "M"}
+        Whether 1974:1 is a quarter or a month.
+    first_year : int
+        The earliest year that a two-digit year can mean.
+    separator : str
+        The character between cells.
+    encoding : str
+        A text file's encoding, such as ``"cp1250"``. Without it, text that is not Unicode is
+        read as Windows-1252, unless that garbles it.
     """
     one_of("decimal", decimal, (None, ".", ","))
     one_of("day_first", day_first, (None, True, False))

@@ -26,7 +26,7 @@ td[style*="right"] { white-space: nowrap; }
 aside { border-left: 4px solid #d55e00; background: #d55e0014; padding: 0.1rem 1rem; }
 aside h2 { margin-top: 0.8rem; }
 ul { padding-left: 1.2rem; }
-@media (max-width: 30rem) { table { font-size: 0.8rem; } th, td { padding: 0.25rem 0.3rem; } }
+@media (max-width: 30rem) { table { font-size: 0.75rem; } th, td { padding: 0.25rem; } }
 """
 
 

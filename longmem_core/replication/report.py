@@ -202,8 +202,8 @@ class Report:
             for d in (table["d"], table["d"] - 2 * table["se"])
         )
         say(
-            f"At these estimates Tsay's rule asks for *M* = {rule} or more. With each *d* two "
-            f"standard errors lower it asks for {least} or more. This report uses {M}."
+            f"At these estimates Tsay's rule asks for an *M* of at least {rule}. With each *d* "
+            f"two standard errors lower, it asks for at least {least}. This report uses {M}."
         )
         if least > M:
             self.warnings.append(

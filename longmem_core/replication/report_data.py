@@ -66,8 +66,8 @@ def arrange_series(
         raise ValueError(f"{where} is missing in row {row} of the data. Give every row its time.")
     if times.has_duplicates:
         raise ValueError(
-            f"{where} repeats {times[times.duplicated()].astype(str)[0]}. A series has one row a period; "
-            "for several units, use own-data/panel."
+            f"{where} repeats {times[times.duplicated()].astype(str)[0]}, and a series has one "
+            "row a period. Name a finer time, or for several units use own-data/panel."
         )
     notes = [] if time else [f"{where} was taken as the time."]
     notes += [] if times.is_monotonic_increasing else ["The rows were sorted by time."]
