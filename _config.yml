@@ -56,10 +56,12 @@ sphinx:
       logo: { text: longmem }
 
     add_module_names: false
-    autodoc_class_signature: mixed
     autodoc_default_options: { members: true, undoc-members: true, member-order: bysource }
     autodoc_typehints: none
-    napoleon_use_ivar: true
+    highlight_language: none # for the formulas in docstrings
+    napoleon_custom_sections: [[Attributes, params_style]]
+    napoleon_use_param: false
+    napoleon_use_rtype: false
     toc_object_entries_show_parents: hide
 
     jblatex_load_imgconverter: false

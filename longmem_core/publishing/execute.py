@@ -25,6 +25,7 @@ from longmem_core.replication.scorecard import COLUMNS, MIME_TYPE
 QUIET_AND_SERIAL = {
     "LONGMEM_PROGRESS": "0",
     "LONGMEM_WORKERS": "1",
+    "MALLOC_TOP_PAD_": str(2**28),  # or glibc returns each block's arrays, only to ask again
     "OMP_NUM_THREADS": "1",
     "OPENBLAS_NUM_THREADS": "1",
 }

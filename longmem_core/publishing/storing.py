@@ -48,7 +48,7 @@ def tidy(notebook: nbformat.NotebookNode) -> nbformat.NotebookNode:
     in_solution = False
     for position, cell in enumerate(notebook.cells):
         cell.id = f"cell-{position}"
-        for key in ("papermill", "execution", "lines_to_next_cell"):
+        for key in ("papermill", "execution", "collapsed", "lines_to_next_cell"):
             cell.metadata.pop(key, None)
         if not cell.metadata.get("tags"):
             cell.metadata.pop("tags", None)

@@ -97,11 +97,14 @@ def _list_fields(app: Sphinx, kind: str, name: str, thing: Any, _: Any, lines: l
     """Name a record's fields in one line, which is all that most of them need."""
     if kind != "class" or not _is_record(thing):
         return
-    fields = [f"``{field}``" for field in inspect.get_annotations(thing) if field[0] != "_"]
+    described = any(line.startswith(":Attributes:") for line in lines)
+    names = () if described else inspect.get_annotations(thing)
+    fields = [f"``{field}``" for field in names if field[0] != "_"]
     parents = [
         f"everything in :class:`.{base.__name__}`" for base in thing.__bases__ if _is_ours(base)
     ]
-    lines += ["", f"It has {', '.join(fields + parents)}.", ""]
+    if fields or parents:
+        lines += ["", f"It has {', '.join(fields + parents)}.", ""]
 
 
 def _skip_field(app: Sphinx, kind: str, name: str, member: Any, *_: Any) -> bool | None:

@@ -34,7 +34,7 @@ def _words(cell: nodes.Element) -> list[float]:
     return [sum(1.3 if mark.isupper() else 1 for mark in word) for word in text.split()] or [0]
 
 
-def share_widths(least: list[float], most: list[float], room: float) -> list[float]:
+def _share_widths(least: list[float], most: list[float], room: float) -> list[float]:
     """Give each column its least width, and what is left in proportion to what it still wants."""
     wanted = sum(most) - sum(least)
     share = min(1, (room - sum(least)) / wanted) if wanted else 0
@@ -58,17 +58,22 @@ def _fit_table(table: nodes.table) -> None:
     if sum(most) * SIZES[size] <= room:
         spec = "".join("r" if flush else "l" for flush in right)
     else:
-        widths = share_widths(least, most, room / SIZES[size])
+        widths = _share_widths(least, most, room / SIZES[size])
         spec = "".join(
             rf">{{\ragged{'left' if flush else 'right'}\arraybackslash}}"
             rf"p{{{width * SIZES[size]:.1f}pt}}"
             for flush, width in zip(right, widths, strict=True)
         )
-    table["classes"] = [] if _is_boxed(table) else ["longtable"]  # which may break across pages
+    table["classes"] = [] if _is_boxed(table) or _is_short(table) else ["longtable"]
     position = table.parent.index(table)
     table.parent.insert(position + 1, _latex(r"\endgroup"))
     opening = [_latex(rf"\begingroup\{size}"), addnodes.tabular_col_spec(spec=spec)]
     table.parent.insert(position, opening)
+
+
+def _is_short(table: nodes.table) -> bool:
+    """Whether it should stay on one page."""
+    return len(list(table.findall(nodes.row))) <= 14 and len(table.astext()) < 1200
 
 
 def _is_boxed(node: nodes.Element) -> bool:
@@ -90,8 +95,10 @@ def _keep_caption(caption: nodes.paragraph) -> None:
         parent.insert(position + 1, _latex(r"\end{bookfigure}"))
         parent.insert(position - 1, _latex(r"\begin{bookfigure}"))
     elif "table-caption" in caption["classes"]:
-        parent.insert(position + 1, _latex(r"\end{booktablecaption}"))
-        parent.insert(position, _latex(r"\begin{booktablecaption}"))
+        table = next(node for node in parent[position:] if isinstance(node, nodes.table))
+        kind, last = ("booktable", table) if _is_short(table) else ("booktablecaption", caption)
+        parent.insert(parent.index(last) + 1, _latex(rf"\end{{{kind}}}"))
+        parent.insert(position, _latex(rf"\begin{{{kind}}}"))
 
 
 def _free_tags(equation: nodes.math_block) -> None:

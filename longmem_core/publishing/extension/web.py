@@ -10,15 +10,16 @@ from sphinx_exercise.nodes import is_exercise_node, solution_node
 
 
 class MarkCaptions(SphinxPostTransform):
-    """Give a class to the italic lines that ``show_figure`` and ``show_table`` write."""
+    """Give a class to the lines that ``show_figure``, ``show_table`` and results write."""
 
     default_priority = 10  # once each output has chosen its MIME type
 
     def run(self, **_: Any) -> None:
         for paragraph in self.document.findall(nodes.paragraph):
             siblings = paragraph.parent.children
-            italic = len(paragraph) == 1 and isinstance(paragraph[0], nodes.emphasis)
-            if not italic or "cell_output" not in paragraph.parent["classes"]:
+            pieces = [node for node in paragraph.children if node.astext()]
+            marked = len(pieces) == 1 and isinstance(pieces[0], nodes.emphasis | nodes.strong)
+            if not marked or "cell_output" not in paragraph.parent["classes"]:
                 continue
             position = siblings.index(paragraph)
             if position and isinstance(siblings[position - 1], nodes.image):
