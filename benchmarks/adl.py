@@ -9,7 +9,7 @@ from scipy import signal
 
 import longmem_core as lm
 from benchmarks.measure import Growth, Ratio, seconds
-from longmem_core.estimators.adl.arrays import md_columns, md_iv
+from longmem_core.estimators.adl.arrays import md_adl_arrays, md_columns
 
 TERMS = [(0, 0), (0, 1), (1, 0), (1, 1), (1, 2)]  # y, its lag, x, and two lags of x
 
@@ -28,7 +28,7 @@ def ratios() -> Iterator[Ratio]:
 
     def batch() -> object:
         columns = md_columns(series, TERMS, 1)
-        fits = md_iv(columns[..., 0], columns[..., 1:3], columns[..., 2:])
+        fits = md_adl_arrays(columns[..., 0], columns[..., 1:3], columns[..., 2:])
         return fits.tsls.bse, fits.gmm.bse
 
     # The peer gets its columns ready made, and uses its default covariance.

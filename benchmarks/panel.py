@@ -34,12 +34,12 @@ def sum_over_pairs(y, x, M):
 def ratios():
     y, x = np.random.default_rng(1).standard_normal((2, 50, 40, 60))
     assert np.isclose(
-        sum_over_pairs(y[0], x[0], 2), lm.fit_md_panel(y, x[..., None], 2).bse[0] ** 2
+        sum_over_pairs(y[0], x[0], 2), lm.md_panel_arrays(y, x[..., None], 2).bse[0] ** 2
     )
     yield Ratio(
         "Simulated MD panel fit, N=40, T=60",
         "NumPy loop over pairs of units",
-        seconds(lambda: lm.fit_md_panel(y, x[..., None], 2)) / len(y),
+        seconds(lambda: lm.md_panel_arrays(y, x[..., None], 2)) / len(y),
         seconds(lambda: sum_over_pairs(y[0], x[0], 2)),
         None,
     )

@@ -1,23 +1,72 @@
-"""The estimators of five econometrics papers, and the series they are studied on."""
+"""The estimators of five econometrics papers, and the series they are studied on.
+
+Each estimator takes a DataFrame. Its twin ending in ``_arrays`` holds the mathematics, checks
+little, and treats leading axes as replications.
+"""
 
 from longmem_core._common import EstimationWarning
 from longmem_core.datasets.downloads import DataUnavailable
 from longmem_core.datasets.named import load
+from longmem_core.datasets.reading import read_table
+from longmem_core.estimators.adl.arrays import md_adl_arrays, md_columns
+from longmem_core.estimators.adl.model import md_adl, vector_adl
+from longmem_core.estimators.control_function.labelled import control_function
+from longmem_core.estimators.control_function.two_step import control_function_arrays
+from longmem_core.estimators.differencing import choose_M
+from longmem_core.estimators.panel.frames import md_panel, parks, pcse
+from longmem_core.estimators.panel.levels import parks_arrays, pcse_arrays
+from longmem_core.estimators.panel.md import md_panel_arrays
+from longmem_core.estimators.panel.small_sample import cluster_by_frequency
+from longmem_core.estimators.pdl.arrays import pdl_arrays
+from longmem_core.estimators.pdl.model import pdl
+from longmem_core.estimators.pdl.weights import pdl_weights
 from longmem_core.estimators.results import Results
+from longmem_core.estimators.varfima.arrays import varfima_arrays
+from longmem_core.estimators.varfima.fit import varfima
 from longmem_core.series.arfima import arfima_acov, frac_diff, simulate_arfima
 from longmem_core.series.memory import gph, local_whittle, periodogram
 from longmem_core.series.robinson import long_run_variance
+from longmem_core.series.vector_arfima import (
+    innovations,
+    simulate_varfima,
+    varfima_acov,
+    varfima_loglike,
+)
 
 __all__ = [
     "DataUnavailable",
     "EstimationWarning",
     "Results",
     "arfima_acov",
+    "choose_M",
+    "cluster_by_frequency",
+    "control_function",
+    "control_function_arrays",
     "frac_diff",
     "gph",
+    "innovations",
     "load",
     "local_whittle",
     "long_run_variance",
+    "md_adl",
+    "md_adl_arrays",
+    "md_columns",
+    "md_panel",
+    "md_panel_arrays",
+    "parks",
+    "parks_arrays",
+    "pcse",
+    "pcse_arrays",
+    "pdl",
+    "pdl_arrays",
+    "pdl_weights",
     "periodogram",
+    "read_table",
     "simulate_arfima",
+    "simulate_varfima",
+    "varfima",
+    "varfima_acov",
+    "varfima_arrays",
+    "varfima_loglike",
+    "vector_adl",
 ]

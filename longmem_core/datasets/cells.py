@@ -153,8 +153,7 @@ def sheet_rows(path: Path, sheet: str | None) -> Rows:
     if len(sheets) > 1:
         longest = max(sheets, key=lambda name: len(sheets[name]))
         raise ValueError(
-            f"Several sheets hold something: {list(sheets)}. "
-            f'Choose one, as in sheet="{longest}".'
+            f'Several sheets hold something: {list(sheets)}. Choose one, as in sheet="{longest}".'
         )
     grid = next(iter(sheets.values()), [])
     return {line: [_as_text(value) for value in row] for line, row in enumerate(grid, 1)}

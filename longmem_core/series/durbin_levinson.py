@@ -12,7 +12,7 @@ from numba import njit
 from longmem_core._common import Array
 
 # Letting the compiler reorder sums is what makes the inner loops use vector instructions.
-_inner_loop = njit(cache=True, fastmath={"reassoc", "contract"}, error_model="numpy")
+_inner_loop = njit(cache=True, fastmath={"reassoc", "contract"}, forceinline=True)
 _compiled = njit(cache=True, error_model="numpy")
 
 

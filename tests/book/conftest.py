@@ -8,7 +8,7 @@ import sys
 import sysconfig
 import threading
 from contextlib import ExitStack
-from functools import partial
+from functools import cache, partial
 from http.server import SimpleHTTPRequestHandler, ThreadingHTTPServer
 from pathlib import Path
 
@@ -16,6 +16,7 @@ import pytest
 from playwright.sync_api import sync_playwright
 from uv import find_uv_bin
 
+OUR_PACKAGES = Path(sysconfig.get_path("purelib"))
 QUIET_CHROMIUM = [
     "--disable-background-networking",
     "--disable-component-update",
@@ -36,6 +37,12 @@ def uv(*arguments):
     pytest.fail(done.stderr)
 
 
+@cache
+def our_bytecode():
+    folders = (folder for folder, _, _ in os.walk(OUR_PACKAGES)) if os.name == "posix" else ()
+    return [Path(folder) for folder in folders if folder.endswith("__pycache__")]
+
+
 class Installation:
     """A new virtual environment."""
 
@@ -48,10 +55,9 @@ class Installation:
     def install(self, requirement):
         uv("pip", "install", "--python", self.folder, "--constraints", self.pins, requirement)
         # uv links the same files into both environments, so our bytecode saves compiling them.
-        ours = Path(sysconfig.get_path("purelib"))
-        for compiled in ours.rglob("__pycache__"):
-            link = self.packages / compiled.relative_to(ours)
-            if os.name == "posix" and link.parent.is_dir() and not link.exists():
+        for compiled in our_bytecode():
+            link = self.packages / compiled.relative_to(OUR_PACKAGES)
+            if link.parent.is_dir() and not link.exists():
                 link.symlink_to(compiled)
 
     def run(self, program, *arguments, cwd):

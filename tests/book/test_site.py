@@ -118,11 +118,12 @@ class Reader:
 
     def inspect(self, page):
         """Everything wrong with a page, with its drop-downs open, at both widths."""
-        found = self.open(page).evaluate(FAULTS)
-        for size in (DESKTOP, PHONE):
+        sizes = (PHONE, DESKTOP) if self.tab.viewport_size == PHONE else (DESKTOP, PHONE)
+        found = self.open(page, sizes[0]).evaluate(FAULTS)
+        for size in sizes:
             self.tab.set_viewport_size(size)
             found += [f"sideways scroll: {size}"] if self.tab.evaluate(TOO_WIDE) else []
-        return found + self.faults
+        return list(dict.fromkeys(found + self.faults))
 
 
 @pytest.fixture(scope="module")

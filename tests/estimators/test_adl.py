@@ -9,7 +9,7 @@ from scipy import linalg, signal, stats
 from statsmodels.tools.numdiff import approx_fprime
 
 import longmem_core as lm
-from longmem_core.estimators.adl.arrays import md_columns, md_iv
+from longmem_core.estimators.adl.arrays import md_adl_arrays, md_columns
 from longmem_core.estimators.adl.results import fieller
 
 pytestmark = pytest.mark.filterwarnings("ignore::longmem_core.EstimationWarning")
@@ -233,7 +233,7 @@ def test_batched_and_single_fits_agree(seed):
     frames = [make_data(60, seed + i)[["y", "a"]] for i in range(3)]
     terms = [(0, 0), (0, 1), (1, 0), (1, 1), (1, 2)]
     columns = md_columns(np.stack([frame.to_numpy().T for frame in frames]), terms, 1)
-    batch = md_iv(columns[..., 0], columns[..., 1:3], columns[..., 2:]).gmm
+    batch = md_adl_arrays(columns[..., 0], columns[..., 1:3], columns[..., 2:]).gmm
     singles = [lm.md_adl(frame, "y", ["a"], iv_lags=2) for frame in frames]
     np.testing.assert_allclose(batch.params, [fit.params for fit in singles])
     np.testing.assert_allclose(batch.bse, [fit.bse for fit in singles])

@@ -217,7 +217,7 @@ def correlated(rng, d, shape):
 def test_with_ten_periods_the_small_sample_test_keeps_its_size_and_the_papers_does_not():
     rng = np.random.default_rng(5)
     x, u = (correlated(rng, d, (3000, 10, 10)) for d in (0.4, 0.2))
-    fit = lm.fit_md_panel(u, x[..., None], 2)
+    fit = lm.md_panel_arrays(u, x[..., None], 2)
     assert 0.17 < np.mean(abs(fit.params / fit.bse) > 1.96) < 0.23  # Table 2 prints 20.4%
     assert 0.03 < np.mean(lm.cluster_by_frequency(fit).pvalues(fit.params) < 0.05) < 0.08
 
@@ -227,7 +227,7 @@ def test_tests_keep_their_size_in_a_long_unbalanced_panel(holes):
     rng = np.random.default_rng(6)
     late = np.arange(80) < 10 * np.arange(6)[:, None]
     missing = late if holes == "late entry" else rng.random((6, 80)) < 0.2
-    for estimate, d in ((lm.fit_md_panel, 0.4), (lm.fit_pcse, 0)):
+    for estimate, d in ((lm.md_panel_arrays, 0.4), (lm.pcse_arrays, 0)):
         x, u = (correlated(rng, d, (1500, 6, 80)) for _ in range(2))
         fit = estimate(np.where(missing, np.nan, u), x[..., None])
         assert 0.03 < np.mean(abs(fit.params / fit.bse) > 1.96) < 0.085
@@ -236,12 +236,12 @@ def test_tests_keep_their_size_in_a_long_unbalanced_panel(holes):
 @pytest.mark.parametrize(
     "estimate",
     [
-        lambda y, x: lm.fit_md_panel(y, x, 2),
-        lambda y, x: lm.fit_md_panel(y, x[..., :1], 1),
-        lambda y, x: lm.fit_md_panel(np.where(np.eye(3, 14), np.nan, y), x),
-        lambda y, x: lm.cluster_by_frequency(lm.fit_md_panel(y, x)),
-        lambda y, x: lm.fit_pcse(y, x, ar1=True),
-        lambda y, x: lm.fit_parks(y, x),
+        lambda y, x: lm.md_panel_arrays(y, x, 2),
+        lambda y, x: lm.md_panel_arrays(y, x[..., :1], 1),
+        lambda y, x: lm.md_panel_arrays(np.where(np.eye(3, 14), np.nan, y), x),
+        lambda y, x: lm.cluster_by_frequency(lm.md_panel_arrays(y, x)),
+        lambda y, x: lm.pcse_arrays(y, x, ar1=True),
+        lambda y, x: lm.parks_arrays(y, x),
     ],
 )
 def test_a_batch_equals_its_single_fits(estimate):

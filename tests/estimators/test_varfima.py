@@ -338,3 +338,18 @@ def test_bad_data_are_refused_by_cause(data, spoil, message):
 def test_impossible_options_are_refused_by_name(data, options, message):
     with pytest.raises(ValueError, match=message):
         fit_to(data, **options)
+
+
+def test_the_ridge_on_which_beta_grows_without_bound_is_reported(load_or_skip):
+    start = {"phi_11_1": 0.83, "phi_22_1": 0.83, "theta_11_1": 0.19, "theta_22_1": 0.19}
+    start |= {"sigma_11": 250_000, "sigma_12": -2500, "sigma_22": 25.005}
+    with pytest.warns(lm.EstimationWarning, match="ridge"):
+        fit = lm.varfima(
+            load_or_skip("dgw"), "capp", "econexp", unit_root=False, start=start, starts=1
+        )
+    assert fit.params["beta_1"] > 50
+
+
+def test_an_explosive_regressor_is_reported(data):
+    with pytest.warns(lm.EstimationWarning, match="gamma_1 is 1.0"):
+        fit_to(data.assign(x=data["x"] + 1.05 ** np.arange(150)), order=(0, 0), unit_root=False)

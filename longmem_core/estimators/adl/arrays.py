@@ -65,7 +65,7 @@ class MDFits(NamedTuple):
     factor: Array  # a square root of the variance, for covariances between equations
 
 
-def md_iv(y: Array, w: Array, z: Array) -> MDFits:
+def md_adl_arrays(y: Array, w: Array, z: Array) -> MDFits:
     """MD-TSLS (19) and MD-GMM (29) of ``y`` (..., n) on ``w`` (..., n, k), instrumented by ``z``.
 
     The arguments come from :func:`md_columns`. With ``z = w`` both are MD-OLS (22).

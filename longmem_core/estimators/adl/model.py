@@ -8,7 +8,7 @@ import pandas as pd
 
 from longmem_core._common import Array, check_memory, one_of, whole_number
 from longmem_core.estimators import inputs
-from longmem_core.estimators.adl.arrays import first_stage, md_columns, md_iv, partial_out
+from longmem_core.estimators.adl.arrays import first_stage, md_adl_arrays, md_columns, partial_out
 from longmem_core.estimators.adl.results import ADLResults, Coefficient, lag_name
 from longmem_core.estimators.results import ChiSquareTest
 
@@ -133,7 +133,7 @@ def _fit_system(
 
     (y, y_size), (w, w_size) = sample.take(current), sample.take(regressors)
     z = w if method == "ols" else sample.take(included + outside)[0]
-    fits = md_iv(y.T, w, z)
+    fits = md_adl_arrays(y.T, w, z)
     fit = fits.gmm if method == "gmm" else fits.tsls
     scale = y_size[:, None] / w_size
     root = (scale[..., None] * (fit.loading @ fits.factor)).reshape(scale.size, -1)

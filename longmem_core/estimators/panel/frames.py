@@ -9,8 +9,8 @@ import pandas as pd
 from longmem_core._common import Array, check_memory, one_of, whole_number
 from longmem_core.estimators.inputs import check_observations, check_rank, name_list
 from longmem_core.estimators.panel.layout import Panel, read_panel
-from longmem_core.estimators.panel.levels import PanelLevelsFit, fit_parks, fit_pcse
-from longmem_core.estimators.panel.md import fit_md_panel
+from longmem_core.estimators.panel.levels import PanelLevelsFit, parks_arrays, pcse_arrays
+from longmem_core.estimators.panel.md import md_panel_arrays
 from longmem_core.estimators.panel.results import PanelResults, SmallSamplePanelResults
 from longmem_core.estimators.panel.small_sample import cluster_by_frequency
 
@@ -140,7 +140,7 @@ def md_panel(
         task = f"Pairing the {len(used):,} units of an unbalanced panel (a balanced one needs less)"
         check_memory(task, len(used) ** 2 * used.shape[1])
     values, first = panel.values, 1 + len(controls)
-    fit = fit_md_panel(values[..., 0], values[..., first:], M, controls=values[..., 1:first])
+    fit = md_panel_arrays(values[..., 0], values[..., first:], M, controls=values[..., 1:first])
     if fit.repaired:
         doubts.append(
             "The pairwise covariances gave a variance that is not positive. Each unit was scaled "
@@ -246,7 +246,7 @@ def pcse(
     panel, outcome, x = _read_levels(data, y, exog, unit, time)
     if ar1 and not (panel.observed[:, 1:] & panel.observed[:, :-1]).any():
         raise ValueError("No unit has two consecutive periods, so use ar1=False.")
-    fit = fit_pcse(outcome, x, ar1=ar1)
+    fit = pcse_arrays(outcome, x, ar1=ar1)
     title = f"{'Prais-Winsten' if ar1 else 'OLS'} for {y}, with panel-corrected standard errors"
     return PanelResults(**_label_levels(title, panel, exog, fit, ar1=ar1, by_unit=False))
 
@@ -278,7 +278,7 @@ def parks(
     exog = name_list(exog)
     panel, outcome, x = _read_levels(data, y, exog, unit, time)
     _require_balance(panel, "Parks's method", "use pcse or md_panel")
-    fit = fit_parks(outcome, x, common_rho=common_rho)
+    fit = parks_arrays(outcome, x, common_rho=common_rho)
     title = f"Parks's feasible GLS for {y}"
     fields = _label_levels(title, panel, exog, fit, ar1=True, by_unit=not common_rho)
     if (units := len(panel.units)) > 1 and outcome.shape[1] < 3 * units:

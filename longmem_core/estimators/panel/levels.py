@@ -15,7 +15,7 @@ from longmem_core.estimators.panel.md import (
 
 
 class PanelLevelsFit(NamedTuple):
-    """What :func:`fit_pcse` or :func:`fit_parks` found. Leading axes are replications."""
+    """What :func:`pcse_arrays` or :func:`parks_arrays` found. Leading axes are replications."""
 
     params: Array  # (..., k)
     covariance: Array  # (..., k, k)
@@ -61,7 +61,7 @@ def _mix_units(matrix: Array, grid: Array) -> Array:
     return (matrix @ grid.reshape(*grid.shape[:-2], -1)).reshape(grid.shape)
 
 
-def fit_pcse(y: Array, x: Array, *, ar1: bool = False) -> PanelLevelsFit:
+def pcse_arrays(y: Array, x: Array, *, ar1: bool = False) -> PanelLevelsFit:
     """Pooled OLS with panel-corrected standard errors, for many panels at once.
 
     ``y`` is (..., units, periods), with NaN in the same unobserved cells in every replication.
@@ -86,8 +86,8 @@ def fit_pcse(y: Array, x: Array, *, ar1: bool = False) -> PanelLevelsFit:
     return PanelLevelsFit(params, sandwich(bread, filling), rho, explosive, repaired)
 
 
-def fit_parks(y: Array, x: Array, *, common_rho: bool = False) -> PanelLevelsFit:
-    """Parks's feasible GLS, for many balanced panels at once. Shapes are as in :func:`fit_pcse`."""
+def parks_arrays(y: Array, x: Array, *, common_rho: bool = False) -> PanelLevelsFit:
+    """Parks's feasible GLS, for many balanced panels at once, shaped as in :func:`pcse_arrays`."""
     units, periods = y.shape[-2:]
     if periods < units:
         raise ValueError(

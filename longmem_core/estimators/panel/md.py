@@ -10,7 +10,7 @@ from longmem_core.series.robinson import long_run_variance
 
 
 class PanelMDFit(NamedTuple):
-    """What :func:`fit_md_panel` found. Leading axes are replications; n is T - M."""
+    """What :func:`md_panel_arrays` found. Leading axes are replications; n is T - M."""
 
     params: Array  # (..., k)
     covariance: Array  # (..., k, k), the paper's D / (T - M)
@@ -79,7 +79,7 @@ def is_positive_definite(matrices: Array) -> Array:
     return np.linalg.eigvalsh(matrices / scale[..., None] / scale[..., None, :])[..., 0] > 1e-13
 
 
-def fit_md_panel(y: Array, x: Array, M: int = 1, *, controls: Array | None = None) -> PanelMDFit:
+def md_panel_arrays(y: Array, x: Array, M: int = 1, *, controls: Array | None = None) -> PanelMDFit:
     """The MD estimator (eq. 8) and its MDSE covariance (eqs. 11-14), for many panels at once.
 
     Parameters

@@ -57,7 +57,7 @@ class FrequencyClusters(NamedTuple):
 
 
 def cluster_by_frequency(fit: PanelMDFit) -> FrequencyClusters:
-    """The small-sample covariance of a :func:`fit_md_panel` on balanced panels."""
+    """The small-sample covariance of a :func:`md_panel_arrays` on balanced panels."""
     root = np.linalg.inv(np.linalg.qr(stack(fit.regressors), mode="r"))
     orthonormal = (stack(fit.regressors) @ root).reshape(fit.regressors.shape)
     z = fft.dst(orthonormal, type=1, axis=-2, norm="ortho")

@@ -20,7 +20,7 @@ class Evaluation(NamedTuple):
     by_linear: Array
 
 
-def whiten_ar(model: Model, process: Process, w: Array) -> tuple[Array, Process]:
+def filter_ar(model: Model, process: Process, w: Array) -> tuple[Array, Process]:
     """The series (..., r, n) that the recursion is run on, and the process that they follow.
 
     Under Assumption A, Φ(L) commutes with the fractional filter, so Φ(L) W has no AR part
@@ -35,6 +35,11 @@ def whiten_ar(model: Model, process: Process, w: Array) -> tuple[Array, Process]
     return np.ascontiguousarray(filtered[..., dropped:]), process._replace(ar=process.ar[:0])
 
 
+def residual(columns: Array, linear: Array) -> Array:
+    """The first of ``columns`` (k + 1, r, n) less a combination of the rest."""
+    return columns[0] - np.einsum("k,kit->it", linear, columns[1:])
+
+
 class Likelihood:
     """The likelihood of one sample. ``known`` holds the linear coefficients, NaN where free."""
 
@@ -45,7 +50,7 @@ class Likelihood:
 
     def disturbances(self, linear: Array) -> Array:
         """W of eq. 1, of shape (r, n)."""
-        return self.columns[0] - np.einsum("k,kit->it", linear, self.columns[1:])
+        return residual(self.columns, linear)
 
     def least_squares(self, columns: Array) -> Array:
         """The linear coefficients from regressing the first of ``columns`` on the rest."""
@@ -64,15 +69,17 @@ class Likelihood:
         from longmem_core.series.durbin_levinson import recursion, score  # slow to import
 
         model, size = self.model, self.nobs * self.model.r
-        columns, remaining = whiten_ar(model, process, self.columns)
+        columns, remaining = filter_ar(model, process, self.columns)
         acov = Autocovariances(remaining, self.nobs)
-        white, roots, filters, definite = recursion(acov.values, columns, False)
+        concentrate = linear is None
+        wanted = columns if linear is None else residual(columns, linear)[None]
+        white, roots, filters, definite = recursion(acov.values, wanted, False)
         if not definite:
             raise np.linalg.LinAlgError("The covariance matrix is singular at these parameters.")
-        concentrate = linear is None
-        linear = self.least_squares(white) if linear is None else linear
-        weights = np.concatenate([[1.0], -linear])
-        squares = float(((weights @ white.reshape(len(white), -1)) ** 2).sum())
+        if linear is None:
+            linear = self.least_squares(white)
+            white = residual(white, linear)
+        squares = float(np.vdot(white, white))
         multiple = squares / size if concentrate else 1.0
         if not 0 < multiple < math.inf:
             raise np.linalg.LinAlgError("The residual variance is zero or infinite.")
@@ -80,7 +87,7 @@ class Likelihood:
         loglike = -log_roots - (size * math.log(2 * math.pi * multiple) + squares / multiple) / 2
 
         sd = math.sqrt(multiple)
-        by_acov, by_series = score(filters, np.einsum("k,kit->it", weights / sd, columns))
+        by_acov, by_series = score(filters, residual(columns, linear) / sd)
         by_series /= sd
         by_process = acov.pull_back(by_acov)
         by_ar = by_process.ar

@@ -8,7 +8,7 @@ import pandas as pd
 
 from longmem_core._common import Array, check_memory, whole_number
 from longmem_core.estimators.results import ChiSquareTest, Results
-from longmem_core.estimators.varfima.likelihood import whiten_ar
+from longmem_core.estimators.varfima.likelihood import filter_ar, residual
 from longmem_core.estimators.varfima.model import Model
 from longmem_core.series.arfima import frac_diff
 from longmem_core.series.vector_arfima import (
@@ -25,14 +25,13 @@ def _acov(process: Process, n: int) -> Array:
 
 
 def _disturbances(model: Model, params: Array, levels: Array) -> Array:
-    columns, linear = model.columns(levels), model.unpack(params)[1]
-    return columns[0] - np.tensordot(linear, columns[1:], 1)
+    return residual(model.columns(levels), model.unpack(params)[1])
 
 
 def prediction_errors(model: Model, params: Array, levels: Array) -> Innovations:
     """The errors in predicting each period's disturbances from the periods before."""
     w = _disturbances(model, params, levels)
-    series, remaining = whiten_ar(model, model.unpack(params)[0], w)
+    series, remaining = filter_ar(model, model.unpack(params)[0], w)
     return innovations(series.T, _acov(remaining, series.shape[1]))
 
 
@@ -130,7 +129,7 @@ class VarfimaResults(Results):
         model, process, r = self._model, self.process, self._model.r
         check_memory(f"A forecast of {steps:,} steps", 8 * r * r * steps * (self.nobs + steps))
         w = self.disturbances.to_numpy()
-        series, remaining = whiten_ar(model, process, w.T)
+        series, remaining = filter_ar(model, process, w.T)
         n = series.shape[1]
         acov = _acov(remaining, n + steps)
 
