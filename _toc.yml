@@ -4,3 +4,48 @@ parts:
   - caption: Foundations
     chapters:
       - file: book/foundations/long-memory
+      - file: book/foundations/spurious-regression
+  - caption: Dynamic regression
+    chapters:
+      - file: book/adl/theory
+      - file: book/adl/simulations
+      - file: book/adl/application
+  - caption: Long-memory panels
+    chapters:
+      - file: book/panel/theory
+      - file: book/panel/simulations
+      - file: book/panel/application
+  - caption: Endogenous regressors
+    chapters:
+      - file: book/control-function/theory
+      - file: book/control-function/simulations
+      - file: book/control-function/application
+  - caption: Lags of unknown length
+    chapters:
+      - file: book/pdl/theory
+      - file: book/pdl/simulations
+      - file: book/pdl/application
+  - caption: Fractional cointegration
+    chapters:
+      - file: book/varfima/theory
+      - file: book/varfima/simulations
+      - file: book/varfima/application
+  - caption: Using the methods
+    chapters:
+      - file: book/reference/which-estimator
+      - file: book/own-data/index
+        sections:
+          - file: book/own-data/adl
+          - file: book/own-data/panel
+          - file: book/own-data/control-function
+          - file: book/own-data/pdl
+          - file: book/own-data/varfima
+  - caption: Reference
+    chapters:
+      - file: book/reference/scorecard
+      - file: book/reference/disagreements
+      - file: book/reference/instructors
+      - file: book/reference/notation
+      - file: book/reference/data
+      - file: book/reference/references
+      - file: book/reference/api

@@ -92,6 +92,16 @@ def _counts(times: pd.Index) -> bool:
     return len(steps) > max(0.8 * len(times), 1) and bool(even.mean() > 0.8)
 
 
+def _is_named_for_time(name: str) -> bool:
+    return name in _YEARS or (names_a_clock(name) and name not in _COUNTERS)
+
+
+def _may_tell_time(name: object, kind: str) -> bool:
+    """Any text or date may, but numbers only under a name that says so."""
+    name = str(name).strip().lower()
+    return kind not in "biuf" or _is_named_for_time(name) or name in _COUNTERS
+
+
 def _clocks(data: pd.DataFrame) -> Iterator[tuple[list[str], pd.Index]]:
     """Every column, or group of columns, that tells the time."""
     columns = {str(name).strip().lower(): column for name, column in data.items()}
@@ -101,12 +111,9 @@ def _clocks(data: pd.DataFrame) -> Iterator[tuple[list[str], pd.Index]]:
             day = [columns["day"]] if name in _MONTHS and "day" in columns else []
             if (times := _within_years(year, column, *day)) is not None:
                 yield [part.name for part in (year, column, *day)], times
-        named = name in _YEARS or (names_a_clock(name) and name not in _COUNTERS)
-        if column.dtype.kind in "biuf" and not (named or name in _COUNTERS):
+        if not _may_tell_time(name, column.dtype.kind) or (times := as_times(column)) is None:
             continue
-        if (times := as_times(column)) is None:
-            continue
-        if _is_dated(times) or named or (name in _COUNTERS and _counts(times)):
+        if _is_dated(times) or _is_named_for_time(name) or (name in _COUNTERS and _counts(times)):
             yield [column.name], times
 
 
@@ -167,6 +174,9 @@ def check_time_order(data: pd.DataFrame) -> None:
         "If these rows do count as consecutive, drop the dates and use reset_index(drop=True)."
     )
     index, sort = data.index, "Sort with sort_index()."
+    plain = isinstance(index, pd.RangeIndex) and index.step == 1 and index.name is None
+    if plain and not any(_may_tell_time(name, column.dtype.kind) for name, column in data.items()):
+        return None
     numbered = index.dtype.kind in "iuf"
     dates = None if numbered or index.nlevels > 1 else as_times(index.to_series())
     if dates is not None and _is_dated(dates):

@@ -30,6 +30,7 @@ QUIET_AND_SERIAL = {
     "OPENBLAS_NUM_THREADS": "1",
 }
 LONGEST_SILENCE = 20.0  # seconds
+SLOWEST_FIRST = {"simulations": 0, "application": 1}
 
 
 class ChapterFailed(RuntimeError):
@@ -148,10 +149,10 @@ def _refresh_all(pool: KernelPool, chapters: Sequence[Chapter]) -> Iterator[tupl
 def execute_book(root: Path, chapters: Sequence[Chapter], jobs: int | None = None) -> None:
     """Execute chapters side by side and in place. One that fails or lacks data stays as it is."""
     lacking = {chapter: " ".join(why) for chapter in chapters if (why := chapter.missing_data())}
-    # Simulations take longest, so they start first.
+    # The longest start first, so that no core is left to finish one alone.
     runnable = sorted(
         (chapter for chapter in dict.fromkeys(chapters) if chapter not in lacking),
-        key=lambda chapter: not chapter.name.endswith("simulations"),
+        key=lambda chapter: SLOWEST_FIRST.get(chapter.path.stem, len(SLOWEST_FIRST)),
     )
     summaries = [chapter for chapter in runnable if chapter.reads_scorecard()]
     sources = [chapter for chapter in runnable if chapter not in summaries]

@@ -1,14 +1,15 @@
 """What a chapter uses besides the estimators: simulations, scores, tables and figures."""
 
 from longmem_core.replication import montecarlo as mc
-from longmem_core.replication.figures import COLOURS, heat_maps, show_figure
+from longmem_core.replication.figures import COLOURS, heat_maps, show_figure, verdict_bars
 from longmem_core.replication.page import Page, say, show_table
-from longmem_core.replication.scorecard import Score, published, read_scorecard
+from longmem_core.replication.scorecard import Score, count_verdicts, published, read_scorecard
 
 __all__ = [
     "COLOURS",
     "Page",
     "Score",
+    "count_verdicts",
     "heat_maps",
     "mc",
     "published",
@@ -16,4 +17,5 @@ __all__ = [
     "say",
     "show_figure",
     "show_table",
+    "verdict_bars",
 ]

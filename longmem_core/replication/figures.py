@@ -1,4 +1,4 @@
-"""The book's figure style, captions and heat maps."""
+"""The book's figure style, its captions, and the figures that several chapters draw."""
 
 import base64
 import io
@@ -42,6 +42,19 @@ def show_figure(figure: Figure, caption: str, *, alt: str) -> None:
     plt.close(figure)
     publish({"image/png": base64.b64encode(image.getvalue()).decode()}, {"image/png": {"alt": alt}})
     say(f"*{caption}*")
+
+
+def verdict_bars(counts: pd.DataFrame) -> Figure:
+    """A bar for each row of ``counts``, split by the shares of its six verdicts."""
+    blue, vermilion, green, orange, _, sky, _ = COLOURS
+    figure, ax = plt.subplots(figsize=(7.2, 0.9 + 0.24 * len(counts)))
+    shares = 100 * counts.div(counts.sum(axis=1), axis=0)
+    colours = (blue, sky, green, orange, vermilion, "lightgrey")
+    shares.plot.barh(ax=ax, stacked=True, color=colours, width=0.78, legend=False)
+    ax.set(xlabel="Share of the printed numbers, %", ylabel="", xlim=(0, 100))
+    ax.invert_yaxis()
+    figure.legend(loc="outside upper right", ncols=6, handlelength=1, columnspacing=1.2)
+    return figure
 
 
 def heat_maps(

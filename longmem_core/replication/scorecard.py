@@ -37,9 +37,20 @@ def published(table: str) -> pd.DataFrame:
 
 
 def read_scorecard() -> pd.DataFrame:
-    """The scorecard of the book you are working in, or else of the installed one."""
+    """The scorecard of the book you are working in, or else of the installed one.
+
+    It has the file's columns, and ``paper`` to name the paper of each row.
+    """
     path = (find_book() or BOOK_FILES) / "data" / "scorecard.csv"
-    return pd.read_csv(path).fillna({"reason": ""})
+    card = pd.read_csv(path).fillna({"reason": ""})
+    papers = card["table"].str.rpartition("_")[0].map(PAPERS)
+    return card.assign(paper=pd.Categorical(papers, list(PAPERS.values())))
+
+
+def count_verdicts(card: pd.DataFrame, by: str | list[str] = "paper") -> pd.DataFrame:
+    """How many rows of the scorecard have each verdict, for each value of ``by``."""
+    counts = card.groupby(by, observed=True)["verdict"].value_counts().unstack(fill_value=0)
+    return counts.reindex(columns=VERDICTS, fill_value=0).rename_axis(columns=None)
 
 
 class Score:

@@ -12,8 +12,6 @@ from scipy import fft, special
 
 from longmem_core._common import Array, check_memory
 
-_STEP = 1e-30  # an imaginary step this small carries a derivative and disturbs nothing
-
 
 class Process(NamedTuple):
     """A VARFIMA process: ``d`` (r,), ``sigma`` (r, r), ``ar`` (p, r, r) and ``ma`` (q, r, r)."""
@@ -51,14 +49,19 @@ def _fractional(d: Array, length: int) -> tuple[Array, Array]:
     k = np.arange(1.0, (length + 1) // 2)
     a, b = d[:, None, None], d[None, :, None]
     first = np.exp(special.gammaln(1 - a - b) - special.gammaln(1 - a) - special.gammaln(1 - b))
-    first = first * (1 + 1j * _STEP * (special.psi(1 - a) - special.psi(1 - a - b)))
-    a = a + 1j * _STEP
-    table = np.zeros((len(d), len(d), length), dtype=complex)
-    table[..., :1] = 1
-    table[..., 1 : len(k) + 1] = np.cumprod((k - 1 + a) / (k - b), axis=-1)
-    table[..., : -len(k) - 1 : -1] = np.cumprod((k - 1 + b) / (k - a), axis=-1)
-    table *= first
-    return table.real, table.imag / _STEP
+    growth = special.psi(1 - a) - special.psi(1 - a - b)  # of log(first), in d[a]
+    # The product's first numerator is d[a], which may be zero, so it is kept out of the logs.
+    numerators = k - 1 + a
+    numerators[..., :1] = 1
+    rest = first * np.cumprod(numerators / (k - b), axis=-1)
+    later, earlier = a * rest, (a * rest).swapaxes(0, 1)
+    later_slope = rest + later * (growth - 1 + np.cumsum(1 / numerators, axis=-1))
+    earlier_slope = earlier * (growth + np.cumsum(1 / (k - a), axis=-1))
+    unused = np.zeros((len(d), len(d), length - 1 - 2 * len(k)))
+    return (
+        np.concatenate([first, later, unused, earlier[..., ::-1]], axis=-1),
+        np.concatenate([first * growth, later_slope, unused, earlier_slope[..., ::-1]], axis=-1),
+    )
 
 
 def _times(a: Array, b: Array) -> Array:

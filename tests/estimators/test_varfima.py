@@ -353,3 +353,12 @@ def test_the_ridge_on_which_beta_grows_without_bound_is_reported(load_or_skip):
 def test_an_explosive_regressor_is_reported(data):
     with pytest.warns(lm.EstimationWarning, match="gamma_1 is 1.0"):
         fit_to(data.assign(x=data["x"] + 1.05 ** np.arange(150)), order=(0, 0), unit_root=False)
+
+
+def test_a_poor_start_does_not_keep_the_search_from_the_highest_maximum(load_or_skip):
+    approval = load_or_skip("dgw"), "capp", ["econexp"]
+    with pytest.warns(lm.EstimationWarning):
+        on_a_ridge = lm.varfima(*approval, presample="exact").params
+        unaided = lm.varfima(*approval, ar="full")
+        misled = lm.varfima(*approval, ar="full", start=on_a_ridge)
+    assert misled.llf == pytest.approx(unaided.llf, abs=1e-6)

@@ -128,14 +128,18 @@ def maximise(
     known_process, known_linear = model.unpack(known)
     likelihood = Likelihood(model, (levels - centre) / scale, known_linear)
     given = _vector(model, start, "start") / matrix.diagonal()
-    default = model.pack(search.first_start(likelihood), known_linear)
-    first = model.unpack(np.where(np.isnan(given), default, given))[0]
+    default = search.first_start(likelihood)
+    first = model.unpack(np.where(np.isnan(given), model.pack(default, known_linear), given))[0]
     if np.linalg.eigvalsh(first.sigma)[0] <= 0:
         raise ValueError("start must give a positive definite sigma, or leave sigma out.")
 
     climber = search.Search(likelihood, known_process.d, max_iterations)
+    # The search does not grow out of the caller's start, so a poor one cannot lead it astray.
+    ends = [] if start is None else [climber.climb(first)]
+    if starts > len(ends):
+        ends += climber.explore(default, starts - len(ends))
     modes, standard = [], []
-    for mode in climber.modes(first, starts):
+    for mode in climber.modes(ends):
         try:
             at = likelihood(climber.box.process(mode.x)[0])
         except np.linalg.LinAlgError:

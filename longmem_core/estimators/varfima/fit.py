@@ -125,7 +125,7 @@ def varfima(
         Values at which to hold any d, beta or gamma, such as ``{"d_1": 0}``. Use it for
         likelihood-ratio tests and profiles.
     start : mapping
-        A first starting point, such as another fit's ``params``. None is needed.
+        One of the starting points, such as another fit's ``params``. None is needed.
     starts : int
         How many starting points to climb from. They are the same in every call.
     max_iterations : int

@@ -151,8 +151,8 @@ class Search:
         mode.x, mode.loglike = x, -self.likelihood.nobs * value
         mode.converged = self._slope(x, slope) < _FLAT
 
-    def modes(self, first: Process, starts: int) -> list[Mode]:
-        """The distinct ends of the climbs, highest first."""
+    def modes(self, ends: list[Mode]) -> list[Mode]:
+        """The distinct ones among the ends of climbs, highest first."""
         found: list[Mode] = []
 
         def seen(mode: Mode) -> bool:
@@ -165,7 +165,7 @@ class Search:
                     return True
             return False
 
-        for mode in sorted(self.explore(first, starts), key=lambda mode: -mode.loglike):
+        for mode in sorted(ends, key=lambda mode: -mode.loglike):
             if not seen(mode):
                 self.polish(mode)
                 if not seen(mode):
