@@ -159,7 +159,11 @@ class Score:
         return self.rows["verdict"].value_counts().reindex(VERDICTS, fill_value=0)
 
     def entries(self) -> pd.DataFrame:
-        """The rows for ``data/scorecard.csv``, with one digit more than was printed."""
+        """The rows for ``data/scorecard.csv``, with one digit more than was printed.
+
+        A number that differs keeps four significant digits, or enough to show the gap. The
+        seventh digit of a numerical Hessian would vary with the processor.
+        """
         rows = self.rows
         unexplained = (rows["verdict"] == "differs") & (rows["reason"] == "")
         if len(open_rows := rows.index[(rows["verdict"] == "") | unexplained]):
@@ -168,15 +172,18 @@ class Score:
                 "reason given."
             )
         digits = self._decimals(rows.index) + 1
+        telling = np.fmin(rows["ours"].abs() / 100, (rows["ours"] - rows["value"]).abs())
+        enough = 1 - np.floor(np.log10(telling.where(telling > 0))).clip(upper=1)
+        shown = np.where(rows["verdict"] == "differs", np.fmin(digits, enough), digits)
 
-        def rounded(column: str) -> list[str]:
-            pairs = zip(rows[column], digits, strict=True)
+        def rounded(column: str, places: Array) -> list[str]:
+            pairs = zip(rows[column], places.astype(int), strict=True)
             return ["" if np.isnan(x) else format_number(x, n) for x, n in pairs]
 
         return rows.assign(
             table=self.table,
             row=rows.index,
             published=rows["printed"],
-            ours=rounded("ours"),
-            tolerance=rounded("tolerance"),
+            ours=rounded("ours", shown),
+            tolerance=rounded("tolerance", digits),
         )[list(COLUMNS)]

@@ -94,3 +94,12 @@ def test_other_parameters_switch_them_off_and_say_so(shown):
 def test_a_table_shows_every_row_rounded(shown):
     show_table(pd.DataFrame({"x": [-0.001] * 100, "n": 3}), "Caption", digits=2)
     assert shown[0]["text/markdown"].count("| 0.00 | 3 |") == 100
+
+
+def test_a_number_that_differs_is_stored_to_four_digits_or_enough_to_show_its_gap():
+    score = Score("tsay2012varfima_table2", parameter="sigma_22", statistic="estimate")
+    far, near = score.rows.index
+    ours = {far: 68.132514, near: score.rows["value"][near] + 0.0023456}
+    stored = score.compare(ours, reason="Made up.").entries()["ours"]
+    assert stored[far] == "68.13"
+    assert float(stored[near]) == pytest.approx(score.rows["value"][near] + 0.0023, abs=1e-9)

@@ -20,9 +20,11 @@ def md_columns(series: Array, terms: Sequence[Term], M: int, demean: str = "samp
     Parameters
     ----------
     series : (..., series, T) array
-    terms : the columns wanted, as pairs of a series' position and a lag
-    demean : ``"full"`` takes each differenced series' own mean (15-16), ``"sample"`` each
-        column's mean over the rows used (17), and ``"none"`` nothing
+    terms : list of pairs
+        The columns wanted, each as a series' position and a lag.
+    demean : {"sample", "full", "none"}
+        Subtract each column's mean over the rows used (17), each differenced series' own
+        mean (15-16), or nothing.
 
     Returns
     -------

@@ -170,7 +170,8 @@ class ADLResults(Results):
         """Fieller's confidence set for a long-run effect, as a list of intervals.
 
         It is one bounded interval if ``1 - Σρ`` differs significantly from zero. Otherwise it
-        is two rays or the whole line, since the data then cannot bound the effect.
+        is two rays or the whole line, since the data then cannot bound the effect. As Σρ nears
+        1 it covers far better than the delta method's interval, but still too seldom.
         """
         self._require_one_equation()
         one_of("variable", variable, tuple(self._causes))

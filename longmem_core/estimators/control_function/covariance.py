@@ -25,7 +25,8 @@ def _inverse(matrices: Array) -> Array:
     sizes = np.sqrt(abs(matrices.diagonal(axis1=1, axis2=2)))
     scale = np.maximum(sizes[:, :, None] * sizes[:, None], 1e-300)
     roots, axes = np.linalg.eigh(matrices / scale)
-    return axes / np.where(roots > 1e-14, roots, np.nan)[:, None] @ axes.mT / scale
+    # The cut is far above rounding error, so that every processor makes the same one.
+    return axes / np.where(roots > 1e-12, roots, np.nan)[:, None] @ axes.mT / scale
 
 
 @dataclass(frozen=True, eq=False)
