@@ -9,6 +9,8 @@ import pandas as pd
 from longmem_core._common import Array
 from longmem_core.estimators.time_order import check_time_order
 
+_LARGEST = 1e60  # variances of variances take fourth powers, which must not overflow
+
 
 def name_list(names: str | Iterable[str]) -> list[str]:
     """A list of column names. A lone name counts as a list of one."""
@@ -45,10 +47,11 @@ def numeric_columns(data: pd.DataFrame, names: Sequence[str]) -> Array:
                 f"Column {name!r} is not numeric (it holds {found}). Convert it to numbers."
             )
         values[:, j] = column.to_numpy(dtype=float, na_value=np.nan)
-    if np.isinf(values).any():
-        row, j = np.argwhere(np.isinf(values))[0]
+    if (huge := np.abs(values) > _LARGEST).any():
+        row, j = np.argwhere(huge)[0]
+        fault = "infinite" if np.isinf(values[row, j]) else f"too large ({values[row, j]:.3g})"
         raise ValueError(
-            f"Column {names[j]!r} is infinite at row {data.index[row]}. Correct that value."
+            f"Column {names[j]!r} is {fault} at row {data.index[row]}. Correct that value."
         )
     return values
 

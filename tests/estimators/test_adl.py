@@ -250,6 +250,7 @@ BAD_DATA = [
     (DATA.drop(DATA.index[9]), "gap between"),
     (DATA[::-1], "out of time order"),
     (DATA.assign(a=DATA["a"].mask(DATA.index == "1990Q2", np.inf)), "'a' is infinite"),
+    (DATA.assign(a=DATA["a"].mask(DATA.index == "1990Q2", 9e307)), "'a' is too large.*1990Q2"),
     (DATA.assign(a=np.nan), "'a' has the most missing"),
     (DATA.assign(b="high"), "'b' is not numeric.*'high'"),
     (DATA.assign(b=0.1), "'b' is constant"),

@@ -17,10 +17,10 @@ ROOT = HERE.parents[1]
 TESTS_FAILED = 1  # pytest's status; a mutant that does not even import proves nothing
 
 
-def status(copy, tests):
+def pytest(copy, tests):
     command = [sys.executable, "-B", "-m", "pytest", "-x", "-q", *tests]
     environment = {**os.environ, "PYTHONPATH": str(copy)}
-    return subprocess.run(command, cwd=copy, env=environment, capture_output=True).returncode
+    return subprocess.run(command, cwd=copy, env=environment, capture_output=True, text=True)
 
 
 def main():
@@ -29,16 +29,18 @@ def main():
     caught = 0
     with tempfile.TemporaryDirectory() as folder:
         copy = Path(folder, "copy")
-        shutil.copytree(ROOT, copy, ignore=shutil.ignore_patterns(".*", "_build", "__pycache__"))
-        if status(copy, sorted({mutant["tests"] for mutant in mutants})):
-            sys.exit("The tests fail with no error planted.")
+        litter = shutil.ignore_patterns(".git", ".venv", ".*_cache", "_build", "__pycache__")
+        shutil.copytree(ROOT, copy, ignore=litter)
+        unchanged = pytest(copy, sorted({mutant["tests"] for mutant in mutants}))
+        if unchanged.returncode:
+            sys.exit(f"{unchanged.stdout}{unchanged.stderr}The tests fail with no error planted.")
         for mutant in mutants:
             path = copy / mutant["file"]
             original = path.read_text()
             if original.count(mutant["old"]) != 1:
                 sys.exit(f"{mutant['file']} must hold {mutant['old']!r} exactly once.")
             path.write_text(original.replace(mutant["old"], mutant["new"]))
-            failed = status(copy, [mutant["tests"]]) == TESTS_FAILED
+            failed = pytest(copy, [mutant["tests"]]).returncode == TESTS_FAILED
             path.write_text(original)
             caught += failed
             print(
