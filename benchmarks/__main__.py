@@ -5,9 +5,10 @@ import sys
 import warnings
 from pathlib import Path
 
+import numpy as np
 from threadpoolctl import threadpool_limits
 
-from benchmarks.measure import peak_megabytes, seconds
+from benchmarks.measure import peak_megabytes, race
 from longmem_core import EstimationWarning
 
 
@@ -21,7 +22,8 @@ def main() -> None:
     print("| Task | Peer | Ours, ms | Peer, ms | Times faster | Target |")
     print("|:--|:--|--:|--:|--:|:--|")
     for paper in papers:
-        for task, peer, ours, theirs, target in paper.ratios():
+        for task, peer, *calls, target, fits in paper.ratios():
+            ours, theirs = np.divide(race(*calls, rounds=9), fits)
             ratio = theirs / ours
             goal = f"{target:g}, {'met' if ratio >= target else 'MISSED'}" if target else "none"
             times = f"{1e3 * ours:,.3f} | {1e3 * theirs:,.1f} | {ratio:,.1f}"
@@ -32,7 +34,7 @@ def main() -> None:
     for paper in papers:
         for task, size, prepare, power in paper.growth():
             calls = prepare(size), prepare(10 * size)
-            small, large = (1e3 * seconds(call, budget=0.3) for call in calls)
+            small, large = (1e3 * taken for taken in race(*calls, rounds=3))
             memory = " | ".join(f"{peak_megabytes(call):,.2f}" for call in calls)
             times = f"{small:,.2f} | {large:,.2f} | {large / small:.1f}× | {10**power}×"
             print(f"| {task} | {size:,} | {times} | {memory} |", flush=True)

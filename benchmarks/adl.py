@@ -8,8 +8,7 @@ from linearmodels.iv import IV2SLS, IVGMM
 from scipy import signal
 
 import longmem_core as lm
-from benchmarks.measure import Growth, Ratio, seconds
-from longmem_core.estimators.adl.arrays import md_adl_arrays, md_columns
+from benchmarks.measure import Growth, Ratio
 
 TERMS = [(0, 0), (0, 1), (1, 0), (1, 1), (1, 2)]  # y, its lag, x, and two lags of x
 
@@ -27,20 +26,29 @@ def ratios() -> Iterator[Ratio]:
     series = draw(250, 100)
 
     def batch() -> object:
-        columns = md_columns(series, TERMS, 1)
-        fits = md_adl_arrays(columns[..., 0], columns[..., 1:3], columns[..., 2:])
+        columns = lm.md_columns(series, TERMS, 1)
+        fits = lm.md_adl_arrays(columns[..., 0], columns[..., 1:3], columns[..., 2:])
         return fits.tsls.bse, fits.gmm.bse
 
     # The peer gets its columns ready made, and uses its default covariance.
-    ready = [(c[:, 0], c[:, 2], c[:, 1], c[:, 3:]) for c in md_columns(series[:10], TERMS, 1)]
-    loop = seconds(lambda: [(IV2SLS(*c).fit(), IVGMM(*c).fit()) for c in ready]) / len(ready)
-    task = "Simulated MD-TSLS and MD-GMM fit, T=100"
-    yield Ratio(task, "linearmodels, in a loop", seconds(batch) / len(series), loop, 500)
+    ready = [(c[:, 0], c[:, 2], c[:, 1], c[:, 3:]) for c in lm.md_columns(series[:10], TERMS, 1)]
+    yield Ratio(
+        "Simulated MD-TSLS and MD-GMM fit, T=100",
+        "linearmodels, in a loop",
+        batch,
+        lambda: [(IV2SLS(*c).fit(), IVGMM(*c).fit()) for c in ready],
+        500,
+        (len(series), len(ready)),
+    )
 
     data = frame(100)
-    ours = seconds(lambda: lm.md_adl(data, "y", ["x"], iv_lags=2))
-    theirs = seconds(lambda: IVGMM(*ready[0]).fit())
-    yield Ratio("One `md_adl` call, T=100", "linearmodels `IVGMM`", ours, theirs, 5)
+    yield Ratio(
+        "One `md_adl` call, T=100",
+        "linearmodels `IVGMM`",
+        lambda: lm.md_adl(data, "y", ["x"], iv_lags=2),
+        lambda: IVGMM(*ready[0]).fit(),
+        5,
+    )
 
 
 def growth() -> Iterator[Growth]:

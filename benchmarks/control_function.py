@@ -6,7 +6,7 @@ from scipy import signal
 from statsmodels.tsa.statespace.sarimax import SARIMAX
 
 import longmem_core as lm
-from benchmarks.measure import Growth, Ratio, seconds
+from benchmarks.measure import Growth, Ratio
 
 BATCH = 100
 
@@ -33,12 +33,14 @@ def ratios():
     # SARIMAX gets the easier job: the first three of our series, with no first step and no gamma.
     y, x = draw(BATCH, 1000)
     models = [SARIMAX(y[i], np.vander(x[i], 2), order=(1, 0, 1)) for i in range(3)]
-    peer = seconds(lambda: [model.fit(disp=False).bse for model in models]) / len(models)
-    batched, single = seconds(simulated(1000)) / BATCH, seconds(one_call(1000))
-    return [
-        Ratio("Simulated control function, ARMA(1,1), T=1,000", "SARIMAX", batched, peer, 100),
-        Ratio("One `control_function` call, 20 starts, T=1,000", "SARIMAX", single, peer, None),
-    ]
+
+    def peer():
+        return [model.fit(disp=False).bse for model in models]
+
+    task = "Simulated control function, ARMA(1,1), T=1,000"
+    yield Ratio(task, "statsmodels SARIMAX", simulated(1000), peer, 100, (BATCH, len(models)))
+    task = "One `control_function` call, 20 starts, T=1,000"
+    yield Ratio(task, "statsmodels SARIMAX", one_call(1000), peer, None, (1, len(models)))
 
 
 def growth():

@@ -7,13 +7,17 @@ from typing import NamedTuple
 
 
 class Ratio(NamedTuple):
-    """Seconds for the same work by us and by a peer, and the speed-up aimed for (if any)."""
+    """The same work by us and by a peer, and the speed-up aimed for (if any).
+
+    `fits` says how many fits one call of each makes.
+    """
 
     task: str
     peer: str
-    ours: float
-    theirs: float
+    ours: Callable[[], object]
+    theirs: Callable[[], object]
     target: float | None
+    fits: tuple[int, int] = (1, 1)
 
 
 class Growth(NamedTuple):
@@ -25,15 +29,23 @@ class Growth(NamedTuple):
     power: int = 1
 
 
-def seconds(call: Callable[[], object], budget: float = 1.0) -> float:
-    """The fastest of at least three calls, after one that compiles and warms the caches."""
-    call()
+def _fastest(call: Callable[[], object], budget: float = 0.1) -> float:
     times: list[float] = []
-    while len(times) < 3 or sum(times) < budget:
+    while sum(times) < budget:
         started = time.perf_counter()
         call()
         times.append(time.perf_counter() - started)
     return min(times)
+
+
+def race(first: Callable[[], object], second: Callable[[], object], rounds: int) -> list[float]:
+    """The seconds that each call takes in the round with the median ratio.
+
+    They take turns, so that a machine whose speed drifts slows both alike.
+    """
+    first(), second()  # to compile, and to warm the caches
+    times = [[_fastest(first), _fastest(second)] for _ in range(rounds)]
+    return sorted(times, key=lambda pair: pair[1] / pair[0])[rounds // 2]
 
 
 def peak_megabytes(call: Callable[[], object]) -> float:

@@ -8,7 +8,7 @@ import pandas as pd
 from linearmodels import PooledOLS
 
 import longmem_core as lm
-from benchmarks.measure import Growth, Ratio, seconds
+from benchmarks.measure import Growth, Ratio
 
 KEYS = {"unit": "unit", "time": "year"}
 EXOG = [f"x{j}" for j in range(5)]
@@ -39,9 +39,10 @@ def ratios():
     yield Ratio(
         "Simulated MD panel fit, N=40, T=60",
         "NumPy loop over pairs of units",
-        seconds(lambda: lm.md_panel_arrays(y, x[..., None], 2)) / len(y),
-        seconds(lambda: sum_over_pairs(y[0], x[0], 2)),
+        lambda: lm.md_panel_arrays(y, x[..., None], 2),
+        lambda: sum_over_pairs(y[0], x[0], 2),
         None,
+        (len(y), 1),
     )
     data = panel(18, 23)
 
@@ -52,8 +53,8 @@ def ratios():
     yield Ratio(
         "`md_panel`, N=18, T=23",
         "linearmodels, Driscoll-Kraay errors on differences",
-        seconds(lambda: lm.md_panel(data, "y", EXOG, **KEYS).bse),
-        seconds(driscoll_kraay),
+        lambda: lm.md_panel(data, "y", EXOG, **KEYS).bse,
+        driscoll_kraay,
         None,
     )
 
@@ -68,9 +69,9 @@ def growth():
     def unbalanced(units):
         return partial(lm.md_panel, panel(units, 60).drop(5), "y", EXOG, **KEYS)
 
-    yield Growth("`md_panel` in N, T=1,000, 5 regressors", 100, by_units(lm.md_panel, 1000))
-    yield Growth("`md_panel` in T, N=20", 500, by_periods(lm.md_panel))
-    yield Growth("`md_panel`, small-sample, in T", 500, by_periods(lm.md_panel, small_sample=True))
-    yield Growth("`md_panel`, unbalanced, in N, T=60", 40, unbalanced, power=2)
-    yield Growth("`pcse` with AR(1) in T, N=20", 500, by_periods(lm.pcse, ar1=True))
-    yield Growth("`parks` in T, N=20", 500, by_periods(lm.parks))
+    yield Growth("`md_panel`, by N, T=1,000, 5 regressors", 100, by_units(lm.md_panel, 1000))
+    yield Growth("`md_panel`, by T, N=20", 500, by_periods(lm.md_panel))
+    yield Growth("`md_panel`, small-sample, by T", 500, by_periods(lm.md_panel, small_sample=True))
+    yield Growth("`md_panel`, unbalanced, by N, T=60", 40, unbalanced, power=2)
+    yield Growth("`pcse` with AR(1), by T, N=20", 500, by_periods(lm.pcse, ar1=True))
+    yield Growth("`parks`, by T, N=20", 500, by_periods(lm.parks))

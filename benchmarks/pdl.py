@@ -5,7 +5,7 @@ import pandas as pd
 import statsmodels.api as sm
 from scipy import signal
 
-from benchmarks.measure import Growth, Ratio, seconds
+from benchmarks.measure import Growth, Ratio
 from longmem_core import pdl, pdl_arrays, pdl_weights
 
 MAX_LENGTH = 132
@@ -39,24 +39,12 @@ def ratios():
 
     np.testing.assert_allclose(fit.profile["x"][grid], theirs())
     batch = y + np.random.default_rng(1).standard_normal((250, len(y)))
-    peer, slow = f"statsmodels OLS at each of {len(grid)} lengths", seconds(theirs)
-    return [
-        Ratio(
-            "Distributed lag: full search and standard errors, T = 330",
-            peer,
-            seconds(lambda: pdl_arrays(y, lags, fixed)),
-            slow,
-            50,
-        ),
-        Ratio("The same through `pdl`, with checks and labels", peer, seconds(ours), slow, None),
-        Ratio(
-            "The same for one replication in a batch",
-            peer,
-            seconds(lambda: pdl_arrays(batch, lags, fixed)) / len(batch),
-            slow,
-            None,
-        ),
-    ]
+    peer = f"statsmodels OLS at each of {len(grid)} lengths"
+    task = "Full search for a lag's length, with standard errors, T=330"
+    yield Ratio(task, peer, lambda: pdl_arrays(y, lags, fixed), theirs, 50)
+    yield Ratio("The same through `pdl`, with checks and labels", peer, ours, theirs, None)
+    task = "The same for one replication in a batch"
+    yield Ratio(task, peer, lambda: pdl_arrays(batch, lags, fixed), theirs, None, (len(batch), 1))
 
 
 def growth():

@@ -11,7 +11,7 @@ from statsmodels.tsa.arima.model import ARIMA
 from statsmodels.tsa.statespace.varmax import VARMAX
 
 import longmem_core as lm
-from benchmarks.measure import Growth, Ratio, seconds
+from benchmarks.measure import Growth, Ratio
 
 THREE_SERIES = {"d": [0.3, 0.1, -0.2], "sigma": np.eye(3) + 0.4, "ma": [np.diag([0.3, 0.5, -0.2])]}
 
@@ -38,17 +38,17 @@ def ratios() -> Iterator[Ratio]:
     yield Ratio(
         f"`varfima`, Table 2's model on the {source}, one start",
         "statsmodels VARMAX(1,1)",
-        seconds(partial(lm.varfima, data, "capp", ["econexp"], starts=1)),
-        seconds(partial(fit_quietly, VARMAX, data.to_numpy(float), order=(1, 1))),
+        partial(lm.varfima, data, "capp", ["econexp"], starts=1),
+        partial(fit_quietly, VARMAX, data.to_numpy(float), order=(1, 1)),
         5,
     )
 
     y = lm.simulate_arfima(1000, 0.3, ar=[0.5], ma=[0.3], rng=1)
     yield Ratio(
-        "`varfima`, exact ARFIMA(1,d,1), T = 1,000, one start",
+        "`varfima`, exact ARFIMA(1,d,1), T=1,000, one start",
         "statsmodels ARMA(1,1)",
-        seconds(partial(lm.varfima, pd.DataFrame({"y": y}), "y", starts=1)),
-        seconds(partial(fit_quietly, ARIMA, y, order=(1, 0, 1))),
+        partial(lm.varfima, pd.DataFrame({"y": y}), "y", starts=1),
+        partial(fit_quietly, ARIMA, y, order=(1, 0, 1)),
         1,
     )
 
@@ -64,8 +64,8 @@ def ratios() -> Iterator[Ratio]:
 
     ours = partial(lm.varfima_loglike, w, **THREE_SERIES)
     np.testing.assert_allclose(ours(), dense())
-    task = "`varfima_loglike`, 3 series, T = 1,000"
-    yield Ratio(task, "dense Cholesky", seconds(ours), seconds(dense), 10)
+    task = "`varfima_loglike`, 3 series, T=1,000"
+    yield Ratio(task, "dense Cholesky", ours, dense, 10)
 
 
 def growth() -> Iterator[Growth]:
@@ -76,5 +76,5 @@ def growth() -> Iterator[Growth]:
     def fit(T):
         return partial(lm.varfima, like_table_2(T), "capp", ["econexp"], starts=1)
 
-    yield Growth("`varfima_loglike`, 3 series", 1000, likelihood, 2)
-    yield Growth("`varfima`, Table 2's model, one start", 80, fit, 2)
+    yield Growth("`varfima_loglike`, 3 series, by T", 1000, likelihood, 2)
+    yield Growth("`varfima`, Table 2's model, one start, by T", 80, fit, 2)

@@ -175,7 +175,7 @@ def check_time_order(data: pd.DataFrame) -> None:
     )
     index, sort = data.index, "Sort with sort_index()."
     plain = isinstance(index, pd.RangeIndex) and index.step == 1 and index.name is None
-    if plain and not any(_may_tell_time(name, column.dtype.kind) for name, column in data.items()):
+    if plain and not any(_may_tell_time(name, dtype.kind) for name, dtype in data.dtypes.items()):
         return None
     numbered = index.dtype.kind in "iuf"
     dates = None if numbered or index.nlevels > 1 else as_times(index.to_series())

@@ -36,6 +36,23 @@ def _copy(target: Array, x: Array) -> None:
         target[k] = x[k]
 
 
+@_inner_loop
+def _correlate(target: Array, weight: float, x: Array, y: Array) -> None:
+    """Add ``weight * Σₖ x[h + k] y[k]`` to each ``target[h]``, eight terms to a pass."""
+    T = len(x)
+    padded, weights = np.zeros(T + 8), np.zeros(T + 8)
+    for k in range(T):
+        padded[k], weights[k] = x[k], weight * y[k]
+    for k in range(0, T, 8):
+        later, w = padded[k:], weights[k:]
+        terms = w[0], w[1], w[2], w[3], w[4], w[5], w[6], w[7]  # a tuple stays in registers
+        for h in range(T - k):
+            total = target[h]
+            for j in range(8):
+                total += terms[j] * later[h + j]
+            target[h] = total
+
+
 @_compiled
 def _cholesky(matrix: Array, root: Array) -> bool:
     """Write the lower Cholesky factor into ``root``, and say whether there is one."""
@@ -153,24 +170,19 @@ def score(filters: Array, w: Array) -> tuple[Array, Array]:
     never formed. Lag h counts once here; its mirror image at lag -h adds as much again.
     """
     r, T = w.shape
-    by_acov, by_w = np.zeros((r, r, T)), np.zeros((r, T))
-    filtered, weighted = np.zeros(T), np.zeros(T)
+    by_acov, by_w, weighted = np.zeros((r, r, T)), np.zeros((r, T)), np.zeros(T)
     for row in range(2 * r):
         sign = 1.0 if row < r else -1.0
-        for t in range(T):
-            filtered[t] = 0.0
+        filtered = np.zeros(T)  # newest first, which makes the convolution a correlation
         for j in range(r):
-            for k in range(T):
-                _subtract(filtered[k:], -filters[row, j, k], w[j, : T - k])
+            _correlate(filtered, 1.0, w[j, ::-1], filters[row, j])
         for j in range(r):
+            _correlate(by_w[j], -sign, filtered[::-1], filters[row, j])
             for k in range(T):
-                by_w[j, k] -= sign * _dot(filtered[k:], filters[row, j])
                 weighted[k] = (T - k) * filters[row, j, k]
             for i in range(r):
-                for h in range(T):
-                    by_acov[i, j, h] -= 0.5 * sign * _dot(weighted[h:], filters[row, i])
+                _correlate(by_acov[i, j], -0.5 * sign, weighted, filters[row, i])
     for i in range(r):
         for j in range(r):
-            for h in range(T):
-                by_acov[i, j, h] += 0.5 * _dot(by_w[i, h:], by_w[j])
+            _correlate(by_acov[i, j], 0.5, by_w[i], by_w[j])
     return by_acov, by_w

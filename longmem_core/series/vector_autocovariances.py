@@ -5,6 +5,7 @@ Element (a, b) is the convolution of two sequences: the autocovariances of the V
 """
 
 import math
+from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
@@ -27,6 +28,8 @@ def spectral_radius(ar: Array) -> float:
     p, r, _ = ar.shape
     if p == 0:
         return 0.0
+    if p == 1 and np.count_nonzero(ar) == np.count_nonzero(roots := ar[0].diagonal()):
+        return float(np.abs(roots).max())
     companion = np.eye(p * r, k=-r)
     companion[:r] = np.hstack(list(ar))
     return float(np.abs(np.linalg.eigvals(companion)).max())
@@ -64,6 +67,13 @@ def _fractional(d: Array, length: int) -> tuple[Array, Array]:
     )
 
 
+@lru_cache(maxsize=4)
+def _lag_powers(length: int, lags: int) -> Array:
+    """L, L², … at each frequency. A search asks for the same ones at every step."""
+    frequency = np.arange(length // 2 + 1) * (2 * np.pi / length)
+    return np.exp(-1j * np.arange(1, lags + 1)[:, None] * frequency)
+
+
 def _times(a: Array, b: Array) -> Array:
     """The matrix product at each frequency."""
     return np.einsum("ijf,jkf->ikf", a, b)
@@ -85,8 +95,7 @@ class Autocovariances:
         noise, self.noise_slope = _fractional(d, self.length)
         self.noise = fft.rfft(noise)
 
-        frequency = np.arange(self.length // 2 + 1) * (2 * np.pi / self.length)
-        self.powers = np.exp(-1j * np.arange(1, max(len(ar), len(ma)) + 1)[:, None] * frequency)
+        self.powers = _lag_powers(self.length, max(len(ar), len(ma)))
         identity = np.eye(len(d))[..., None]
         self.transfer = identity + np.einsum("lij,lf->ijf", ma, self.powers[: len(ma)])
         if len(ar):

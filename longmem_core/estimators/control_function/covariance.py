@@ -135,7 +135,7 @@ class ControlFunctionFit:
     params : (..., parameters) array
         The constant, the endogenous and exogenous regressors, gamma, phi and theta.
     sigma, llf, converged : (...) arrays
-        The standard deviation of u, the log likelihood (eq. 29), and whether the search converged.
+        The standard deviation of u, the log-likelihood (eq. 29), and whether the search converged.
     resid : (..., periods) array
         The estimates of u, for the last periods of the sample.
     first_stage, first_stage_resid : (..., regressors, k) and (..., periods, k) arrays

@@ -25,7 +25,7 @@ class ControlFunctionResults(Results):
     sigma : float
         The standard deviation of ``resid``.
     llf : float
-        The log likelihood of step two (eq. 29).
+        The log-likelihood of step two (eq. 29).
     converged : bool
     endogeneity : ChiSquareTest
         The Wald test that every gamma is zero (eq. 31).
@@ -186,7 +186,7 @@ def control_function(
             "There are no standard errors, since the likelihood is flat or not at a peak in some "
             "direction. Lower the order, or add instruments."
         )
-    statistics: dict[str, object] = {"log likelihood": float(fit.llf), "sigma": float(fit.sigma)}
+    statistics: dict[str, object] = {"log-likelihood": float(fit.llf), "sigma": float(fit.sigma)}
     notes = [f"Standard errors: {COV_TYPES[cov_type]}."]
     endogeneity = strength = first_stage = first_stage_resid = None
     if ignore_endogeneity:

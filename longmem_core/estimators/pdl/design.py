@@ -123,8 +123,8 @@ def build_design(
 
     def columns(dated: Sequence[Dated]) -> tuple[Array, list[str]]:
         # The clip affects only the instruments' first ar rows, which are not used.
-        cut = [np.nan_to_num(values[x][np.maximum(rows - j, 0)]) for x, j in dated]
-        return np.column_stack([np.ones(len(rows)), *cut]), ["const", *(_label(*d) for d in dated)]
+        cut = [np.ones(len(rows)), *(values[x][np.maximum(rows - j, 0)] for x, j in dated)]
+        return np.nan_to_num(np.column_stack(cut)), ["const", *(_label(*d) for d in dated)]
 
     def checked(dated: Sequence[Dated]) -> Array:
         matrix, labels = columns(dated)

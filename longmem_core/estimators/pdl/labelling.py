@@ -10,6 +10,7 @@ from longmem_core.estimators.pdl.results import PDLResults, accepted_intervals, 
 from longmem_core.estimators.results import ChiSquareTest
 
 _TITLES = {"nls": "lag, least squares", "tsls": "lag, 2SLS", "gmm": "lead, GMM"}
+_COLUMNS = pd.Index(["estimate", "se"])
 _RULES = {
     "searched": "The standard errors count the length as estimated.",
     "sargan": "The length is from Sargan's rule, and the standard errors treat it as known.",
@@ -18,7 +19,7 @@ _RULES = {
 
 
 def _estimates(estimate: Array, se: Array, index: pd.Index) -> pd.DataFrame:
-    return pd.DataFrame({"estimate": estimate, "se": se}, index=index)
+    return pd.DataFrame(np.column_stack([estimate, se]), index, _COLUMNS.view())
 
 
 def _profiles(fit: PDLArrays, names: pd.Index, searched: bool) -> pd.DataFrame:
@@ -62,12 +63,13 @@ def _length_warning(
     return None
 
 
-def _redundant_parameter(fit: PDLArrays, names: pd.Index) -> str | None:
+def _redundant_parameter(fit: PDLArrays, names: list[str]) -> str | None:
     """The first parameter whose column of the gradient is collinear with those before it."""
     used = fit.linearised.fixed.any(axis=0)
     gradient = fit.linearised.fixed[:, used]
-    unexplained = np.linalg.qr(gradient / np.linalg.norm(gradient, axis=0)).R.diagonal()
-    return next(iter(names[used][abs(unexplained) < 1e-11]), None)
+    unexplained = np.linalg.qr(gradient / np.linalg.norm(gradient, axis=0), mode="r")
+    lost = np.flatnonzero(used)[abs(np.diagonal(unexplained)) < 1e-11]
+    return names[lost[0]] if len(lost) else None
 
 
 def label_fit(
@@ -89,8 +91,8 @@ def label_fit(
     gammas = [f"{x}.gamma{k + 1}" for x in distributed for k in range(degree)]
     length_names = [f"{x}.length" for x in distributed] if count == len(variables) else ["length"]
     rhos = [f"ar.L{i + 1}" for i in range(ar)]
-    params = pd.Series(fit.params, index=[*design.fixed_names, *gammas, *length_names, *rhos])
-    kept = np.flatnonzero(~params.index.isin(length_names) | (rule == "searched"))
+    names = [*design.fixed_names, *gammas, *length_names, *rhos]
+    kept = [j for j, name in enumerate(names) if rule == "searched" or name not in length_names]
 
     variance, criterion = float(np.mean(fit.resid**2)), float(fit.criterion)
     df = T - parameters if method == "nls" else None
@@ -113,7 +115,7 @@ def label_fit(
         subject = repr(name) if count == len(variables) else "all the distributed variables"
         if i < count and (text := _length_warning(subject, fit, i, accepted, rule)):
             warnings.append(text)
-    if redundant := _redundant_parameter(fit, params.index):
+    if redundant := _redundant_parameter(fit, names):
         warnings.append(
             f"At these estimates {redundant!r} does nothing that the other parameters cannot, so "
             "the standard errors mean nothing. Is a lag of a distributed variable also in exog?"
@@ -122,13 +124,16 @@ def label_fit(
         notes.append(f"The weighting matrix is the {weighting} estimate of M.")
     if degrees is not None:
         notes.append(f"The degree was chosen from 1 to {len(degrees)}.")
-    if ar and abs(np.roots([1, *-params[rhos]])).max() > 0.99:
+    if ar and abs(np.roots([1, *-fit.params[-ar:]])).max() > 0.99:
         warnings.append("The errors have a root near or above one. Difference the data.")
 
     reach = np.ceil(fit.lengths[own]).astype(int)
     used = np.arange(fit.weights.shape[1]) < reach[:, None]
-    periods = pd.MultiIndex.from_arrays(
-        [variables.repeat(reach), abs(np.array(design.term_lags))[used]],
+    distance = abs(np.array(design.term_lags))[used]
+    periods = pd.MultiIndex(
+        levels=[variables, np.arange(distance.max() + 1)],
+        codes=[np.nonzero(used)[0], distance],
+        verify_integrity=False,
         names=["variable", "lead" if method == "gmm" else "lag"],
     )
     statistics: dict[str, object] = {"Degree": degree, "Residual s.d.": variance**0.5}
@@ -136,7 +141,7 @@ def label_fit(
         statistics["Overidentification"] = overidentification
     return PDLResults(
         title=f"Polynomial distributed {_TITLES[method]}: {y}",
-        params=params.iloc[kept],
+        params=pd.Series(fit.params[kept], [names[j] for j in kept]),
         covariance=fit.covariance[np.ix_(kept, kept)],
         resid=pd.Series(fit.resid, index=design.index),
         fittedvalues=pd.Series(design.y[ar:] - fit.resid, index=design.index),

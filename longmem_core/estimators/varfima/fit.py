@@ -2,10 +2,12 @@
 
 import math
 from collections.abc import Iterator, Sequence
+from itertools import compress
 
 import numpy as np
 import pandas as pd
 
+from longmem_core._common import Array
 from longmem_core.estimators.inputs import name_list, time_series
 from longmem_core.estimators.varfima.arrays import Values, VarfimaFit, maximise, specify
 from longmem_core.estimators.varfima.model import Model
@@ -20,20 +22,22 @@ _PRESAMPLE_NOTES = {
 
 
 def _warnings(model: Model, fit: VarfimaFit, modes: pd.DataFrame) -> Iterator[str]:
-    params = pd.Series(fit.params, fit.names)
+    def estimates(prefix: str, among: Array) -> dict[str, float]:
+        chosen = compress(zip(fit.names, fit.params, strict=True), among)
+        return {name: value for name, value in chosen if name.startswith(prefix)}
+
     if not fit.converged:
         yield (
             "The search did not converge, so these may not be the maximum likelihood estimates. "
             "Try a smaller model, or more starts or max_iterations."
         )
-    edge = params[fit.boundary]
-    for name, value in edge.filter(regex="^d_").items():
+    for name, value in estimates("d_", fit.boundary).items():
         cause = "nonstationary" if value > 0 else "overdifferenced, or d is offsetting an AR root"
         yield (
             f"{name} is on the boundary at {value:.1f}: the disturbance may be {cause}. It has "
             "no standard error, and the others take it as known."
         )
-    for name, value in params[~fit.boundary & ~np.isnan(fit.bse)].filter(regex="^d_").items():
+    for name, value in estimates("d_", ~np.isnan(fit.bse)).items():
         # An exact likelihood falls away at 0.5, so a d that belongs above it stops just short.
         if value > 0.48:
             yield (
@@ -41,7 +45,7 @@ def _warnings(model: Model, fit: VarfimaFit, modes: pd.DataFrame) -> Iterator[st
                 "nonstationary. Add an AR term, or difference the data."
             )
     for prefix, part in (("phi_", "AR"), ("theta_", "MA")):
-        if names := ", ".join(edge.filter(like=prefix).index):
+        if names := ", ".join(estimates(prefix, fit.boundary)):
             yield (
                 f"An {part} root is on the boundary, at the unit circle, so there is no standard "
                 f"error for {names}. Try a lower order, or other differencing."
@@ -58,11 +62,10 @@ def _warnings(model: Model, fit: VarfimaFit, modes: pd.DataFrame) -> Iterator[st
             "The shocks are almost perfectly correlated. That is the mark of a ridge along which "
             "beta and sigma grow together, so beta may not be identified."
         )
-    for name, value in params.filter(like="gamma_").items():
+    for name, value in estimates("gamma_", ~fit.boundary).items():
         if abs(value) >= 1:
             yield f"{name} is {value:.3f}, so that x is not stationary. Consider unit_root=True."
-    near = modes[modes["llf"] > fit.llf - _RIVAL]
-    if len(near) > 1:
+    if len(modes) > 1 and len(near := modes[modes["llf"] > fit.llf - _RIVAL]) > 1:
         name = "beta_1" if model.r > 1 else "d_1"
         yield (
             f"The search ended at {len(near)} different points within {_RIVAL} of the highest "

@@ -65,9 +65,16 @@ class Search:
     def __init__(self, likelihood: Likelihood, known_d: Array, max_iterations: int) -> None:
         self.likelihood, self.max_iterations = likelihood, max_iterations
         self.box = Coordinates(likelihood.model, known_d)
+        self._last: tuple[bytes, tuple[float, Array]] | None = None
 
     def loss(self, x: Array) -> tuple[float, Array]:
         """Minus the log-likelihood for each observation, and its gradient."""
+        # Each stage of the search begins where the one before it stood.
+        if self._last is None or self._last[0] != x.tobytes():
+            self._last = x.tobytes(), self._evaluate(x)
+        return self._last[1]
+
+    def _evaluate(self, x: Array) -> tuple[float, Array]:
         process, point = self.box.process(x)
         try:
             at = self.likelihood(process)
