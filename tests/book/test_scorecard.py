@@ -11,6 +11,7 @@ import pandas as pd
 import pytest
 
 from longmem_core.publishing.execute import gather_scorecard
+from longmem_core.replication.scorecard import PAPERS
 
 ROOT = Path(__file__).parents[2]
 ACCEPTED = Path(__file__).with_name("verdicts.txt")
@@ -69,6 +70,15 @@ def test_verdicts_follow_from_the_numbers_beside_them():
     assert not (excess < -rounding)[verdict == "differs"].any()
     assert ((CARD["tolerance"] / unit).round(6) == 1.5)[verdict == "exact"].all()
     assert CARD["reason"][~verdict.isin(["exact", "within_noise"])].notna().all()
+
+
+def test_the_readme_gives_the_scorecards_totals():
+    lines = (ROOT / "README.md").read_text("utf-8").splitlines()
+    for stem, paper in PAPERS.items():
+        own = CARD["verdict"][CARD["table"].str.startswith(f"{stem}_")].map(LETTERS)
+        counts = [own.isin(list(kinds)).sum() for kinds in ("EWXDSN", "EW", "X", "D", "S")]
+        [line] = [line for line in lines if line.startswith(f"| {paper} |")]
+        assert [int(cell) for cell in line.split("|")[3:-1]] == counts
 
 
 if __name__ == "__main__":
