@@ -35,7 +35,7 @@ class PDLArrays:
         What was minimised: the sum of squared residuals, its 2SLS form, or Hansen's J.
     grid, profile : (points,) and (..., lengths, points) arrays
         The criterion over trial lengths. Empty if the length was given.
-    linearised
+    linearised : Regression
         The residuals, the paper's gradient G and the lags, quasi-differenced and weighted as in
         the criterion. G's column for a length treated as known is zero.
     """
