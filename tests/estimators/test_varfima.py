@@ -362,3 +362,22 @@ def test_a_poor_start_does_not_keep_the_search_from_the_highest_maximum(load_or_
         unaided = lm.varfima(*approval, ar="full")
         misled = lm.varfima(*approval, ar="full", start=on_a_ridge)
     assert misled.llf == pytest.approx(unaided.llf, abs=1e-6)
+
+
+def test_on_a_ridge_the_standard_error_is_that_of_the_profile_likelihood():
+    # One of the simulation chapter's samples, in which beta runs off to 11.5.
+    rng = np.random.default_rng(np.random.SeedSequence(2, spawn_key=(0, 50)))
+    sigma = [[20.0087, -15.5807], [-15.5807, 26.2968]]
+    ar, ma = [np.diag([0.866, -0.329])], [np.diag([0.2982, 0.5001])]
+    w = lm.simulate_varfima(80, [-0.1056, 0.0229], sigma, ar=ar, ma=ma, size=25, rng=rng)[2]
+    x = (w[:, 1] - 0.1575).cumsum()
+    sample = pd.DataFrame({"y": 0.5718 * x + w[:, 0], "x": x})
+
+    fit = lm.varfima(sample, "y", ["x"], starts=1)
+    beta, step = fit.params["beta_1"], 0.1
+    beside = [
+        lm.varfima(sample, "y", ["x"], fixed={"beta_1": held}, start=fit.params, starts=1).llf
+        for held in (beta - step, beta + step)
+    ]
+    assert beta > 10
+    assert fit.bse["beta_1"] == pytest.approx(step / np.sqrt(2 * fit.llf - sum(beside)), rel=0.02)

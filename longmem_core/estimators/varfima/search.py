@@ -14,6 +14,7 @@ from longmem_core.series.vector_autocovariances import Process, spectral_radius
 _STRETCH = 10.0  # L-BFGS-B opens with a step of length 1, which would reach the boundary
 _FLAT = 1e-6  # the slope, for each observation, below which a point counts as a maximum
 _SAME_MODE = 0.02
+_WELL_MEASURED = 1e-5  # the least eigenvalue of a scaled Hessian that rounding leaves intact
 # Values of (d, φ, θ) that look much alike in a short sample, and so tend to be rival modes.
 _GUISES = ((-0.4, 0.95, 0.0), (0.3, 0.0, 0.0), (0.2, 0.85, -0.98), (0.0, -0.6, 0.7))
 
@@ -206,11 +207,22 @@ def covariance(likelihood: Likelihood, params: Array, free: Array) -> Array:
     ones = Process(np.ones(model.r), smallest, np.ones_like(process.ar), np.ones_like(process.ma))
     steps = np.diag(1e-5 * model.pack(ones, np.ones_like(linear)))[free]
     result = np.full((len(params), len(params)), np.nan)
-    try:
-        slopes = [likelihood.gradient(params - h) - likelihood.gradient(params + h) for h in steps]
-        rows = np.array(slopes)[:, free] / (2 * steps.sum(axis=1, keepdims=True))
-        inverse_root = np.linalg.inv(np.linalg.cholesky((rows + rows.T) / 2))
-    except np.linalg.LinAlgError:
-        return result
-    result[np.ix_(free, free)] = inverse_root.T @ inverse_root
+    # On a ridge, rounding across it swamps the curvature along it. Stepping along the axes that
+    # one pass finds, in proportion to their lengths, lets the next pass measure each by itself.
+    for _ in range(3):
+        try:
+            slopes = [
+                likelihood.gradient(params - h) - likelihood.gradient(params + h) for h in steps
+            ]
+        except ValueError:  # a step left the admissible processes
+            break
+        rows = np.array(slopes) @ steps.T / 2
+        sizes = np.sqrt(np.abs(rows.diagonal()).clip(1e-300))
+        curvature, axes = np.linalg.eigh((rows + rows.T) / 2 / np.outer(sizes, sizes))
+        root = (axes / np.sqrt(np.abs(curvature).clip(1e-10))).T / sizes @ steps
+        if curvature[0] > _WELL_MEASURED:
+            result[np.ix_(free, free)] = (root.T @ root)[np.ix_(free, free)]
+        if abs(curvature[0]) > _WELL_MEASURED:
+            break
+        steps = 1e-6 * root
     return result
