@@ -57,7 +57,8 @@ def _fractional(d: Array, length: int) -> tuple[Array, Array]:
     numerators = k - 1 + a
     numerators[..., :1] = 1
     rest = first * np.cumprod(numerators / (k - b), axis=-1)
-    later, earlier = a * rest, (a * rest).swapaxes(0, 1)
+    later = a * rest
+    earlier = later.swapaxes(0, 1)
     later_slope = rest + later * (growth - 1 + np.cumsum(1 / numerators, axis=-1))
     earlier_slope = earlier * (growth + np.cumsum(1 / (k - a), axis=-1))
     unused = np.zeros((len(d), len(d), length - 1 - 2 * len(k)))

@@ -127,15 +127,15 @@ def maximise(
     known = _vector(model, fixed, "fixed") / matrix.diagonal()
     known_process, known_linear = model.unpack(known)
     likelihood = Likelihood(model, (levels - centre) / scale, known_linear)
-    given = _vector(model, start, "start") / matrix.diagonal()
-    default = search.first_start(likelihood)
-    first = model.unpack(np.where(np.isnan(given), model.pack(default, known_linear), given))[0]
-    if np.linalg.eigvalsh(first.sigma)[0] <= 0:
-        raise ValueError("start must give a positive definite sigma, or leave sigma out.")
-
     climber = search.Search(likelihood, known_process.d, max_iterations)
+    default, ends = search.first_start(likelihood), []
+    if start is not None:
+        given = _vector(model, start, "start") / matrix.diagonal()
+        first = model.unpack(np.where(np.isnan(given), model.pack(default, known_linear), given))[0]
+        if np.linalg.eigvalsh(first.sigma)[0] <= 0:
+            raise ValueError("start must give a positive definite sigma, or leave sigma out.")
+        ends.append(climber.climb(first))
     # The search does not grow out of the caller's start, so a poor one cannot lead it astray.
-    ends = [] if start is None else [climber.climb(first)]
     if starts > len(ends):
         ends += climber.explore(default, starts - len(ends))
     modes, standard = [], []

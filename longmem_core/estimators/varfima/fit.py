@@ -65,7 +65,8 @@ def _warnings(model: Model, fit: VarfimaFit, modes: pd.DataFrame) -> Iterator[st
     for name, value in estimates("gamma_", ~fit.boundary).items():
         if abs(value) >= 1:
             yield f"{name} is {value:.3f}, so that x is not stationary. Consider unit_root=True."
-    if len(modes) > 1 and len(near := modes[modes["llf"] > fit.llf - _RIVAL]) > 1:
+    near = modes[modes["llf"] > fit.llf - _RIVAL]
+    if len(near) > 1:
         name = "beta_1" if model.r > 1 else "d_1"
         yield (
             f"The search ended at {len(near)} different points within {_RIVAL} of the highest "

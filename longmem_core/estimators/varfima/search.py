@@ -206,7 +206,6 @@ def covariance(likelihood: Likelihood, params: Array, free: Array) -> Array:
     smallest = np.full_like(process.sigma, np.linalg.eigvalsh(process.sigma)[0])
     ones = Process(np.ones(model.r), smallest, np.ones_like(process.ar), np.ones_like(process.ma))
     steps = np.diag(1e-5 * model.pack(ones, np.ones_like(linear)))[free]
-    result = np.full((len(params), len(params)), np.nan)
     # On a ridge, rounding across it swamps the curvature along it. Stepping along the axes that
     # one pass finds, in proportion to their lengths, lets the next pass measure each by itself.
     for _ in range(3):
@@ -219,10 +218,10 @@ def covariance(likelihood: Likelihood, params: Array, free: Array) -> Array:
         rows = np.array(slopes) @ steps.T / 2
         sizes = np.sqrt(np.abs(rows.diagonal()).clip(1e-300))
         curvature, axes = np.linalg.eigh((rows + rows.T) / 2 / np.outer(sizes, sizes))
+        if curvature[0] < -_WELL_MEASURED:
+            break
         root = (axes / np.sqrt(np.abs(curvature).clip(1e-10))).T / sizes @ steps
         if curvature[0] > _WELL_MEASURED:
-            result[np.ix_(free, free)] = (root.T @ root)[np.ix_(free, free)]
-        if abs(curvature[0]) > _WELL_MEASURED:
-            break
+            return np.where(np.outer(free, free), root.T @ root, np.nan)
         steps = 1e-6 * root
-    return result
+    return np.full((len(params), len(params)), np.nan)
