@@ -5,6 +5,7 @@ from collections.abc import Sequence
 import matplotlib.pyplot as plt
 import numpy as np
 import pandas as pd
+from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 from matplotlib.patches import Patch
@@ -15,6 +16,7 @@ from longmem_book.writing.labels import describe, setting
 from longmem_book.writing.output import show_table
 from longmem_book.writing.records import NUMBER_WORDS, TABLE_WORDS, place
 from longmem_book.writing.scorecard import Score, published
+from longmem_core.common import Array
 from longmem_core.markup import format_number
 
 _BLUE, _VERMILION, _GREEN, _, _, _SKY, _ = COLOURS
@@ -63,10 +65,20 @@ def table_tiles(tables: pd.DataFrame) -> Figure:
     return figure
 
 
+def _draw_strip(ax: Axes, gaps: Array, row: int) -> None:
+    heights = row + np.linspace(-0.3, 0.3, len(gaps))
+    near = abs(gaps) <= _FURTHEST
+    ax.scatter(gaps[near], heights[near], s=4, color=_BLUE)
+    for sign, arrow in ((-1, "<"), (1, ">")):
+        far = heights[sign * gaps > _FURTHEST]
+        edge = np.full(len(far), sign * (_FURTHEST + 1))
+        ax.scatter(edge, far, s=14, color=_VERMILION, marker=arrow, linewidths=0)
+
+
 def gap_strips(scores: Sequence[Score]) -> Figure:
     """Each cell's gap from print, in standard errors: a strip a table, and a panel a reading.
 
-    Gaps beyond ten standard errors are drawn at ten, in red.
+    A gap beyond ten standard errors is a red arrowhead at the edge, and a legend says so.
     """
     readings = [name for name in _READINGS if any(name in score.gaps for score in scores)]
     size = (7.2, 1.1 + 0.36 * len(scores))
@@ -78,13 +90,12 @@ def gap_strips(scores: Sequence[Score]) -> Figure:
         ax.axvline(0, color="grey", linewidth=0.8)
         for row, score in enumerate(scores):
             if reading in score.gaps:
-                z = score.gaps[reading].clip(-_FURTHEST, _FURTHEST)
-                colours = np.where(z.abs() < _FURTHEST, _BLUE, _VERMILION)
-                ax.scatter(z, row + np.linspace(-0.3, 0.3, len(z)), s=4, c=colours)
+                _draw_strip(ax, score.gaps[reading].to_numpy(), row)
         ax.set(title=_READINGS[reading], xlabel="Ours minus printed, in standard errors")
-    if any((z.abs() >= _FURTHEST).any() for score in scores for z in score.gaps.values()):
-        far = Line2D([], [], color=_VERMILION, marker=".", linestyle="")
-        figure.legend([far], ["Further out than drawn"], loc="outside lower right")
+    if any((z.abs() > _FURTHEST).any() for score in scores for z in score.gaps.values()):
+        far = Line2D([], [], color=_VERMILION, marker=">", markersize=4, linestyle="")
+        words = f"Off the scale: more than {_FURTHEST} standard errors from print"
+        figure.legend([far], [words], loc="outside lower right", handletextpad=0)
     ax.set_yticks(range(len(scores)), [place(score.table) for score in scores])
     ax.set_ylim(len(scores) - 0.5, -0.5)
     return figure

@@ -6,7 +6,7 @@ import pytest
 from scipy import linalg, signal
 
 import longmem_core as lm
-from longmem_book.writing import Score, mc, published
+from longmem_book.writing import Score, gap_strips, mc, published
 from longmem_book.writing.joint import joint_test
 
 FRESH_SEEDS = [101, 102]
@@ -137,6 +137,15 @@ def test_a_table_fails_by_its_mean_its_scatter_or_one_wild_cell(z, expected):
 
 def test_a_stray_cell_of_a_table_that_passes_still_differs():
     assert table_1([4] + [0] * 95).rows["verdict"].tolist() == ["differs"] + ["within_noise"] * 95
+
+
+def test_a_gap_off_the_scale_is_drawn_beyond_the_last_tick_and_a_legend_says_so():
+    assert not gap_strips([table_1([9, -9])]).legends
+    figure = gap_strips([table_1([-40, 12, 300, 9])])
+    dots, left, right = (points.get_offsets()[:, 0] for points in figure.axes[0].collections)
+    assert dots.tolist() == pytest.approx([9] * 24, abs=0.01)
+    assert (left.tolist(), right.tolist()) == ([-11] * 24, [11] * 48)
+    assert "more than 10 standard errors" in figure.legends[0].texts[0].get_text()
 
 
 def test_a_departure_that_fails_as_a_whole_does_not_explain_the_cells_that_it_gets_near():
