@@ -146,7 +146,7 @@ def _md_system(data: pd.DataFrame, model: Specification) -> ADLResults:
 
     fields: dict[str, Any] = {"statistics": {}}
     doubts = series.warnings + inference.outcome_warnings(series, model)
-    doubts += guards.persistence_warnings(w[None], resid.T[:1], model.M) if not model.y_lags else ()
+    doubts += inference.persistence_warnings(w, resid, model)
     if method == "ols" and instrumented:
         doubts += (
             "MD-OLS is inconsistent if a regressor is endogenous, or if the model has lags of y "
@@ -220,8 +220,7 @@ def _classical_system(data: pd.DataFrame, model: Specification) -> ADLResults:
     fields: dict[str, Any] = {}
     if model.cov_type == "robust":
         doubts += _robust_fields(fields, influence, resid, w, terms)
-        if regressors and not model.y_lags:
-            doubts += guards.persistence_warnings((w - w.mean(0))[None, :, 1:], resid.T[:1], 0)
+        doubts += inference.persistence_warnings((w - w.mean(0))[:, 1:], resid, model)
     else:
         fields.update(covariance=np.kron(resid.T @ resid / df, root @ root.T), df_resid=df)
         doubts += inference.volatility_warnings(influence, resid, labels)

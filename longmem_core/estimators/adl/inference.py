@@ -37,6 +37,14 @@ def volatility_warnings(influence: Array, resid: Array, names: list[str]) -> tup
     return next(filter(None, found), ())
 
 
+def persistence_warnings(regressors: Array, resid: Array, model: Specification) -> tuple[str, ...]:
+    """:func:`guards.persistence_warnings` for the first equation that has any."""
+    if model.y_lags or not regressors.size:
+        return ()
+    found = (guards.persistence_warnings(regressors[None], e[None], model.M) for e in resid.T)
+    return next(filter(None, found), ())
+
+
 def outcome_warnings(series: TimeSeries, model: Specification) -> tuple[str, ...]:
     """A warning, if a column that is taken for exogenous is an outcome moved in time."""
     names = model.exog + model.controls

@@ -202,6 +202,19 @@ def test_unrelated_random_walks_in_levels_are_called_spurious():
     assert share(warned, 40) > 0.8
 
 
+@pytest.mark.parametrize("method", ["ols", "tsls"])
+@pytest.mark.parametrize(("ys", "low", "high"), [(["a", "walk"], 0.8, 1), (["a", "b"], 0, 0)])
+def test_a_spurious_equation_is_noticed_behind_a_sound_one(method, ys, low, high):
+    def warned(rng):
+        x, walk = rng.standard_normal((2, 100)).cumsum(axis=1)
+        a, b = x + rng.standard_normal((2, 100))
+        data = pd.DataFrame({"x": x, "walk": walk, "a": a, "b": b})
+        fit = lm.vector_adl(data, ys, ["x"], y_lags=0, method=method, cov_type="robust")
+        return any("Use M=1" in warning for warning in fit.warnings)
+
+    assert low <= share(warned, 40) <= high
+
+
 @pytest.mark.parametrize(("spread", "low", "high"), [(0, 0, 0.08), (0.5, 0.9, 1)])
 def test_slopes_that_differ_across_units_are_warned_of(spread, low, high):
     def warned(rng):
