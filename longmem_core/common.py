@@ -35,6 +35,11 @@ def whole_number(name: str, value: object, minimum: int = 0) -> int:
     return int(value)
 
 
+def as_shape(size: int | tuple[int, ...]) -> tuple[int, ...]:
+    """The leading axes that a simulator's ``size`` asks for."""
+    return tuple(whole_number("size", n) for n in (size if isinstance(size, tuple) else (size,)))
+
+
 def one_of(name: str, value: object, choices: tuple[object, ...]) -> None:
     """Refuse an option that is not among ``choices``."""
     if value not in choices:

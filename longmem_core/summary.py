@@ -2,6 +2,7 @@
 
 import html
 import textwrap
+from abc import ABC, abstractmethod
 from collections.abc import Sequence
 from dataclasses import dataclass
 
@@ -54,3 +55,16 @@ class Summary:
 
     __repr__ = as_text
     _repr_markdown_ = as_markdown
+
+
+class Summarised(ABC):
+    """A result that shows its summary, at a prompt and in a notebook."""
+
+    @abstractmethod
+    def summary(self, alpha: float = 0.05) -> Summary: ...
+
+    def __repr__(self) -> str:
+        return self.summary().as_text()
+
+    def _repr_markdown_(self) -> str:
+        return self.summary().as_markdown()

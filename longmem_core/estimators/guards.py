@@ -29,7 +29,8 @@ def _in_threes(x: Array) -> Array:
 def bursts(weights: Array) -> tuple[Array, Array]:
     """Which columns of ``weights`` (periods, k) lie largely in three periods, and where."""
     sums, periods = _in_threes(weights), len(weights)
-    # Three periods hold more of a short sample by chance. Steady data pass this 98 times in 100.
+    # Three periods hold more of a short sample by chance. One steady series crosses this line
+    # about once in 6 at 8 periods, and under twice in 100 from 12 on.
     usual = min(0.25 + 7 / periods, _BURST) if periods >= _TOO_SHORT else 2
     return sums.max(axis=0) > usual * weights.sum(axis=0), sums.argmax(axis=0)
 

@@ -11,7 +11,7 @@ from numpy.typing import ArrayLike
 from scipy import special
 
 from longmem_core.algebra import redundant
-from longmem_core.common import Array
+from longmem_core.common import Array, check_level
 from longmem_core.frames import name_list, require_columns
 
 
@@ -44,6 +44,17 @@ class FTest:
 
     def __repr__(self) -> str:
         return f"F({self.df}, {self.df_denom:.1f}) = {self.statistic:.2f}, p = {self.pvalue:.3f}"
+
+
+def t_pvalue(ratio: Any, df: Any) -> Any:
+    """The two-sided p-value of a t-ratio. No ``df`` means the normal."""
+    return 2 * (special.ndtr(-abs(ratio)) if df is None else special.stdtr(df, -abs(ratio)))
+
+
+def two_sided(alpha: float, df: Any) -> Any:
+    """The value that ``|t|`` exceeds with probability ``alpha``. No ``df`` means the normal."""
+    level = 1 - check_level(alpha) / 2
+    return special.ndtri(level) if df is None else special.stdtrit(df, level)
 
 
 def hotelling(wald: float, restrictions: int, wishart: float) -> FTest:

@@ -8,14 +8,20 @@ from typing import TYPE_CHECKING, Any, Protocol
 import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
-from scipy import special
 
 from longmem_core.algebra import is_positive_definite, sandwich, standard_errors
-from longmem_core.common import Array, check_level, warn
-from longmem_core.estimators.hypotheses import ChiSquareTest, FTest, as_restrictions, hotelling
+from longmem_core.common import Array, warn
+from longmem_core.estimators.hypotheses import (
+    ChiSquareTest,
+    FTest,
+    as_restrictions,
+    hotelling,
+    t_pvalue,
+    two_sided,
+)
 from longmem_core.markup import escape_mathtext, format_number
 from longmem_core.plotting import axes_or_new
-from longmem_core.summary import Summary, format_estimate
+from longmem_core.summary import Summarised, Summary, format_estimate
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -37,14 +43,8 @@ def on_demand(kind: type, *arguments: Any, **more: Any) -> Any:
     return partial(kind, *arguments, copy=True, **more)
 
 
-def two_sided(alpha: float, df: Any) -> Any:
-    """The value that ``|t|`` exceeds with probability ``alpha``. No ``df`` means the normal."""
-    level = 1 - check_level(alpha) / 2
-    return special.ndtri(level) if df is None else special.stdtrit(df, level)
-
-
 @dataclass(frozen=True, kw_only=True, repr=False, eq=False)
-class Results:
+class Results(Summarised):
     """Estimates with their covariance. The names follow statsmodels.
 
     ``statistics`` are shown under the table, with ``notes`` (what was done) and ``warnings``
@@ -106,8 +106,7 @@ class Results:
     @property
     def pvalues(self) -> pd.Series:
         """Two-sided p-values for each coefficient being zero."""
-        tail, df = -self.tvalues.abs(), self.df
-        return 2 * (special.ndtr(tail) if df is None else special.stdtr(df, tail))
+        return t_pvalue(self.tvalues, self.df)
 
     @property
     def rsquared(self) -> float | pd.Series:
@@ -201,9 +200,3 @@ class Results:
     def to_latex(self) -> str:
         """The table of estimates as LaTeX."""
         return self.summary().as_latex()
-
-    def __repr__(self) -> str:
-        return self.summary().as_text()
-
-    def _repr_markdown_(self) -> str:
-        return self.summary().as_markdown()

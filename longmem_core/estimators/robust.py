@@ -12,12 +12,11 @@ from itertools import compress
 from typing import NamedTuple
 
 import numpy as np
-from scipy import special
 
 from longmem_core.algebra import COLLINEAR, inverse_or_nan, norms, standard_errors
 from longmem_core.common import Array
 from longmem_core.estimators.guards import bursts
-from longmem_core.estimators.hypotheses import FTest, hotelling
+from longmem_core.estimators.hypotheses import FTest, hotelling, t_pvalue
 
 COV_TYPES = ("paper", "robust")
 NOTE = "Standard errors are robust to changing volatility and to serial correlation."
@@ -52,7 +51,7 @@ class RobustCovariance(NamedTuple):
 
     def pvalues(self, distance: Array) -> Array:
         """Two-sided p-values, given the estimates less their values under the null."""
-        return 2 * special.stdtr(self.df, -abs(distance) / self.bse)
+        return t_pvalue(distance / self.bse, self.df)
 
     @property
     def df(self) -> Array:

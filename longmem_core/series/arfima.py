@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy import fft
 
-from longmem_core.common import Array, check_memory, whole_number
+from longmem_core.common import Array, as_shape, check_memory, whole_number
 from longmem_core.series.labels import unlabel
 
 
@@ -123,7 +123,7 @@ def simulate_arfima(
     n = whole_number("n", n, 1)
     if not math.isfinite(d):
         raise ValueError(f"d must be a finite number, not {d!r}.")
-    shape = tuple(whole_number("size", s) for s in (size if isinstance(size, tuple) else (size,)))
+    shape = as_shape(size)
     check_memory(f"Drawing {math.prod(shape):,} series of {n:,} values", 6 * n * math.prod(shape))
     rng = np.random.default_rng(rng)
     sums = max(0, math.floor(d + 0.5))

@@ -23,7 +23,7 @@ from longmem_core.algebra import least_squares, partial_out, redundant
 from longmem_core.common import Array, check_level, warn
 from longmem_core.frames import admit, check_observations, check_rank, read_series
 from longmem_core.markup import format_number
-from longmem_core.summary import Summary
+from longmem_core.summary import Summarised, Summary
 
 _D = np.arange(-50, 151) / 100  # the range in which the transforms are nearly independent
 _SHORTEST = 20  # the size has been measured from this length upwards
@@ -135,7 +135,7 @@ def cointegration_test_arrays(y: ArrayLike, x: ArrayLike, *, trend: bool = False
 
 
 @dataclass(frozen=True, kw_only=True, repr=False)
-class CointegrationTest:
+class CointegrationTest(Summarised):
     """A test of the null that y and x are not cointegrated.
 
     ``pvalue`` is the larger of ``pvalue_gap`` and ``pvalue_slopes``, the two halves of the test,
@@ -178,12 +178,6 @@ class CointegrationTest:
         rows = [["Null", "p"], *([null, format_number(p, 3)] for null, p in nulls.items())]
         doubts = (f"Warning: {text}" for text in self.warnings)
         return Summary(self.title, rows, [*notes, *self.notes, *doubts])
-
-    def __repr__(self) -> str:
-        return self.summary().as_text()
-
-    def _repr_markdown_(self) -> str:
-        return self.summary().as_markdown()
 
 
 def cointegration_test(

@@ -16,7 +16,7 @@ from longmem_core.markup import escape_mathtext, format_number
 from longmem_core.plotting import axes_or_new
 from longmem_core.series.level_shifts import QuTest, qu_test
 from longmem_core.series.memory import SOUND, centred_logs, low_frequencies
-from longmem_core.summary import Summary
+from longmem_core.summary import Summarised, Summary
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -51,7 +51,7 @@ def _widest(n: int, m: int) -> int:
 
 
 @dataclass(frozen=True, kw_only=True, repr=False, eq=False)
-class MemoryResults:
+class MemoryResults(Summarised):
     """The estimate ``d`` from ``m`` frequencies, with its standard error ``se``.
 
     ``qu`` is :func:`qu_test` at the same frequencies, on the changes if d is above 0.75.
@@ -114,12 +114,6 @@ class MemoryResults:
         about = " about a linear trend" if self.trend else ""
         title = f"Memory of {self.name}{about}, by two-step exact local Whittle"
         return Summary(title, [header, row], notes)
-
-    def __repr__(self) -> str:
-        return self.summary().as_text()
-
-    def _repr_markdown_(self) -> str:
-        return self.summary().as_markdown()
 
 
 def _meaning(lower: float, upper: float) -> Iterator[str]:

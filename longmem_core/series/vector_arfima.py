@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from longmem_core.algebra import correlations, is_positive_definite
-from longmem_core.common import Array, check_memory, limit_from, whole_number
+from longmem_core.common import Array, as_shape, check_memory, limit_from, whole_number
 from longmem_core.series.arfima import as_series
 from longmem_core.series.vector_autocovariances import Autocovariances, Process
 
@@ -185,7 +185,7 @@ def simulate_varfima(
     process is that of :func:`varfima_acov`. ``rng`` is a generator or a seed.
     """
     acov = varfima_acov(n, d, sigma, ar=ar, ma=ma)
-    shape = tuple(whole_number("size", s) for s in (size if isinstance(size, tuple) else (size,)))
+    shape = as_shape(size)
     r = acov.shape[1]
     count = math.prod(shape) * r
     check_memory(f"Drawing {count:,} series of {n:,} values", 5 * n * count)

@@ -9,20 +9,13 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
-from scipy import special
 
 from longmem_core.algebra import sandwich
-from longmem_core.common import (
-    Array,
-    EstimationWarning,
-    check_level,
-    one_of,
-    whole_number,
-)
+from longmem_core.common import Array, EstimationWarning, check_level, one_of, warn, whole_number
 from longmem_core.estimators.adl import long_run
 from longmem_core.estimators.adl.columns import Columns
-from longmem_core.estimators.hypotheses import ChiSquareTest, FTest
-from longmem_core.estimators.results import Results, on_demand, two_sided
+from longmem_core.estimators.hypotheses import ChiSquareTest, FTest, t_pvalue, two_sided
+from longmem_core.estimators.results import Results, on_demand
 from longmem_core.estimators.robust import RobustCovariance
 from longmem_core.frames import lag_name
 from longmem_core.markup import escape_mathtext
@@ -80,13 +73,6 @@ class ADLResults(Results):
     _clusters: RobustCovariance | None = None
     _columns: Columns
 
-    @staticmethod
-    def fields(
-        coefficients: Sequence[Coefficient], values: Array, resid: pd.DataFrame, **others: Any
-    ) -> dict[str, Any]:
-        """The constructor's arguments, labelled for one equation or for a system."""
-        return labelled(coefficients, values, resid.index, resid=resid.to_numpy()) | others
-
     @property
     def _outcomes(self) -> list[str]:
         return list(dict.fromkeys(c.equation for c in self.coefficients))
@@ -111,10 +97,9 @@ class ADLResults(Results):
         one_of("name", name, tuple(self._outcomes))
         at = [j for j, c in enumerate(self.coefficients) if c.equation == name]
         tests = {y: test for y, test in self.overidentification.items() if y == name}
-        fields = self.fields(
-            [self.coefficients[j] for j in at],
-            self.params.to_numpy()[at],
-            pd.DataFrame(self.resid)[[name]],
+        own, resid = [self.coefficients[j] for j in at], pd.DataFrame(self.resid)[[name]]
+        fields = labelled(own, self.params.to_numpy()[at], resid.index, resid=resid.to_numpy())
+        fields.update(
             title=f"{self.title}: the equation for {name}",
             covariance=self.covariance[np.ix_(at, at)],
             statistics={"Overidentification": tests[name]} if tests else {},
@@ -184,10 +169,7 @@ class ADLResults(Results):
         r, size = self._matrices(self.params.to_numpy())[0][1:], len(self._outcomes)
         companion = np.vstack([np.hstack(list(r)), np.eye(size * (len(r) - 1), size * len(r))])
         if np.abs(np.linalg.eigvals(companion)).max() >= 1:
-            message = (
-                "The estimated dynamics are explosive, so these long-run effects never arrive."
-            )
-            warnings.warn(message, EstimationWarning, stacklevel=2)
+            warn("The estimated dynamics are explosive, so these long-run effects never arrive.")
         return self._delta_method(lambda r, b: np.linalg.solve(np.eye(size) - r.sum(0), b.sum(0)))
 
     def _sums(self, variable: str) -> tuple[Array, Array]:
@@ -227,8 +209,8 @@ class ADLResults(Results):
             return self._columns.anderson_rubin(*self._sums(variable), thetas, bool(self._clusters))
         estimates, covariance, df = self._ratio(variable)
         weights = np.column_stack([np.ones_like(thetas), -thetas])
-        tail = -abs(weights @ estimates) / np.sqrt(np.vecdot(weights @ covariance, weights))
-        return 2 * (special.ndtr(tail) if df is None else special.stdtr(df, tail))
+        se = np.sqrt(np.vecdot(weights @ covariance, weights))
+        return t_pvalue(weights @ estimates / se, df)
 
     def long_run_interval(
         self,

@@ -9,10 +9,11 @@ clusters applies: the leverage correction and degrees of freedom of Bell and McC
 from typing import NamedTuple
 
 import numpy as np
-from scipy import fft, special
+from scipy import fft
 
 from longmem_core.algebra import COLLINEAR, standard_errors
 from longmem_core.common import Array
+from longmem_core.estimators.hypotheses import t_pvalue
 from longmem_core.estimators.panel.arrays import PanelMDFit, Slopes
 from longmem_core.estimators.panel.grids import stack
 
@@ -36,7 +37,7 @@ class FrequencyClusters(NamedTuple):
 
     def pvalues(self, distance: Array) -> Array:
         """Two-sided p-values, given the estimates less their values under the null."""
-        return 2 * special.stdtr(self.df, -np.abs(distance) / self.bse)
+        return t_pvalue(distance / self.bse, self.df)
 
     def joint_df(self, restrictions: Array) -> Array:
         """The degrees of freedom of the Wishart that is as variable as ``R covariance R'``.

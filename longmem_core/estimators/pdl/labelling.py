@@ -7,14 +7,14 @@ import pandas as pd
 
 from longmem_core.common import Array
 from longmem_core.estimators import robust
-from longmem_core.estimators.hypotheses import ChiSquareTest, FTest
+from longmem_core.estimators.hypotheses import ChiSquareTest, FTest, two_sided
 from longmem_core.estimators.pdl import doubts
 from longmem_core.estimators.pdl.arrays import PDLArrays
 from longmem_core.estimators.pdl.design import Design, Roles
 from longmem_core.estimators.pdl.results import PDLResults, Profile
 from longmem_core.estimators.pdl.scores import Scores
 from longmem_core.estimators.pdl.specification import Specification
-from longmem_core.estimators.results import on_demand, two_sided
+from longmem_core.estimators.results import on_demand
 
 _TITLES = {"nls": "lag, least squares", "tsls": "lag, 2SLS", "gmm": "lead, GMM"}
 _RULES = {

@@ -7,11 +7,11 @@ import numpy as np
 import pandas as pd
 
 from longmem_core.common import Array, one_of, whole_number
-from longmem_core.estimators.hypotheses import ChiSquareTest, FTest
+from longmem_core.estimators.hypotheses import ChiSquareTest, FTest, two_sided
 from longmem_core.estimators.pdl import diagnostics
 from longmem_core.estimators.pdl.diagnostics import SimulatedTest
 from longmem_core.estimators.pdl.scores import Scores
-from longmem_core.estimators.results import Results, two_sided
+from longmem_core.estimators.results import Results
 from longmem_core.markup import escape_mathtext
 from longmem_core.plotting import axes_or_new
 

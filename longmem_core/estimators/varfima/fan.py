@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import pandas as pd
 
-from longmem_core.estimators.results import two_sided
+from longmem_core.estimators.hypotheses import two_sided
 from longmem_core.markup import escape_mathtext
 from longmem_core.plotting import axes_or_new
 

@@ -158,7 +158,6 @@ def estimate(
     if r > 1:
         numbering = ", ".join(f"{i} is {name}" for i, name in enumerate(names[:r], 1))
         notes.insert(0, f"Series {numbering}." + " Each x has gamma = 1." * model.unit_root)
-    if r > 1:
         notes.append("In short samples beta's interval is too narrow: see profile_interval().")
     if held:
         notes.append(f"Fixed, so without standard errors: {', '.join(held)}.")

@@ -9,8 +9,8 @@ import pandas as pd
 from numpy.typing import ArrayLike
 
 from longmem_core.common import Array, check_memory, whole_number
-from longmem_core.estimators.hypotheses import ChiSquareTest
-from longmem_core.estimators.results import Results, two_sided
+from longmem_core.estimators.hypotheses import ChiSquareTest, two_sided
+from longmem_core.estimators.results import Results
 from longmem_core.estimators.varfima.arrays import filter_ar, residual, structural_columns
 from longmem_core.estimators.varfima.coordinates import MAX_D
 from longmem_core.estimators.varfima.fan import fan_chart
@@ -209,8 +209,8 @@ class VarfimaResults(Results):
         ahead = n + np.arange(steps)[:, None]
         with_past = acov[ahead - np.arange(n)].swapaxes(1, 2).reshape(steps * r, n, r)
         white = innovations(np.r_[series.T[None], with_past], acov).standardised.reshape(-1, n * r)
-        two_sided = np.r_[acov[:steps], acov[steps - 1 : 0 : -1].swapaxes(1, 2)]
-        among = two_sided[ahead - ahead.T].swapaxes(1, 2).reshape(steps * r, -1)
+        both_ways = np.r_[acov[:steps], acov[steps - 1 : 0 : -1].swapaxes(1, 2)]
+        among = both_ways[ahead - ahead.T].swapaxes(1, 2).reshape(steps * r, -1)
         root = np.linalg.cholesky(among - white[1:] @ white[1:].T)
 
         ar = process.ar[: model.p - len(remaining.ar)]  # whatever was filtered out

@@ -405,7 +405,8 @@ def test_a_long_fit_shows_progress_and_a_very_long_one_says_so_first(data, monke
     capsys.readouterr()  # the first call may compile
     fit_to(data, order=(0, 0))
     assert not capsys.readouterr().err
-    monkeypatch.setattr(progress, "_PATIENCE", 0)
+    monkeypatch.setattr(progress, "_SILENT_SECONDS", 0)
+    monkeypatch.setattr(progress, "_LONG_MINUTES", 0)
     fit_to(data, order=(0, 0))
     shown = capsys.readouterr().err
     assert shown.startswith("This fit may take") and "likelihoods" in shown
