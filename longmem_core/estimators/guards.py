@@ -72,7 +72,7 @@ def volatility_warnings(
     together |= crowded & (sizes[start] > _STORMY * np.median(sizes))
     harmed = [*map(repr, compress(names, together & harmful))]
     warning = (
-        f"The errors are most volatile when {', '.join(harmed)} is, which these standard errors "
+        f"The errors are most volatile when {' or '.join(harmed)} is, which these standard errors "
         "assume away, so they are too small. Use cov_type='robust'."
     )
     return (warning,) if harmed else ()

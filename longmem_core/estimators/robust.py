@@ -129,12 +129,13 @@ def robust_warnings(found: RobustCovariance, names: Sequence[str]) -> tuple[str,
     """Warnings that name the estimates which rest on too few periods for these errors to hold."""
     lost = np.isnan(found.bse)
     crowded = ~lost & bursts(np.einsum("kj,tkl,lj->tj", found.root, found.own, found.root))[0]
+    each = "each of " if crowded.sum() > 1 else ""
     messages = {
         "There is no robust standard error for {}: each rests on single periods, whose errors the "
         "fit absorbs. Treat such a regressor as a control.": lost,
-        "The estimate for {} rests largely on three periods in a row. If their errors are large "
-        "too, as in a crisis, even robust standard errors are too small. Fit again without the "
-        "periods in which it moves most, and compare.": crowded,
+        f"The estimate for {each}{{}} rests largely on three periods in a row. If their errors "
+        "are large too, as in a crisis, even robust standard errors are too small. Fit again "
+        "without the periods in which it moves most, and compare.": crowded,
     }
     return tuple(
         text.format(", ".join(map(str, compress(names, which))))
