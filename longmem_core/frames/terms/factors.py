@@ -55,6 +55,23 @@ class Factor(NamedTuple):
     base: object = None
 
 
+def _against_span(dates: pd.Series, text: str) -> tuple[pd.Series, Any]:
+    """The two sides of a comparison in which a year, quarter, month or day is the whole of it.
+
+    pandas takes 2010 for its first moment, and so would put February 2010 after 2010.
+    """
+    span = pd.Period(text)
+    if span is pd.NaT or span.freqstr[0] not in "YQMD":
+        return dates, text
+    if dates.dtype.kind == "M":
+        return dates.dt.tz_localize(None).dt.to_period(span.freq), span
+    if type(dates.dt.freq) is type(span.freq):  # the quarters may be those of a financial year
+        return dates, text
+    after = dates.dt.asfreq(span.freq, "start") > span
+    before = dates.dt.asfreq(span.freq, "end") < span
+    return (after.astype(int) - before).where(dates.notna()), 0
+
+
 @dataclass(frozen=True)
 class Calculator:
     """A term, the table whose columns it names, and the way to step through its time."""
@@ -148,9 +165,12 @@ class Calculator:
         left, other = self._value(node.left), node.comparators[0]
         words = isinstance(other, ast.Constant) and isinstance(other.value, str)
         right: Any = getattr(other, "value", None) if words else self._value(other)
-        if words and not isinstance(node.ops[0], ast.Eq | ast.NotEq):
+        dated = words and (is_dated(left) or not isinstance(node.ops[0], ast.Eq | ast.NotEq))
+        if dated:
             left = self._dates(node.left)  # as text, 10/1990 would come before 9/1990
         try:
+            if dated:
+                left, right = _against_span(left, right)
             holds = _COMPARISONS[type(node.ops[0])](left, right)
         except (TypeError, ValueError):
             raise self.term.error(

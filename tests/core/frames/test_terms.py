@@ -95,6 +95,34 @@ def test_a_term_finds_its_dates_in_the_index_or_in_text():
     assert_allclose(future_columns(history, future, terms, names), expected[-2:])
 
 
+MONTHS = pd.period_range("1990-01", periods=T, freq="M")
+MID_MONTH = MONTHS.to_timestamp() + pd.Timedelta(days=14, hours=9)
+
+
+@pytest.mark.parametrize(
+    "dates",
+    [MONTHS, MID_MONTH, MID_MONTH.tz_localize("CET"), MID_MONTH.astype("timestamp[us][pyarrow]")],
+)
+@pytest.mark.parametrize(
+    ("comparison", "months"),
+    [
+        ("<= '1991'", range(24)),
+        ("> '1991'", range(24, T)),
+        ("< '1991Q2'", range(15)),
+        (">= '1991Q2'", range(15, T)),
+        ("== '1991Q2'", [15, 16, 17]),
+        ("!= '1990'", range(12, T)),
+        ("== '1991-04'", [15]),
+        ("<= '1991-04-15'", range(16)),
+        ("<= '1991-04-15 10:00'", range(16)),
+    ],
+)
+def test_a_date_in_a_comparison_stands_for_all_of_its_period(dates, comparison, months):
+    data = DATA.assign(date=pd.Series(dates).mask(DATA.index == 40))
+    expected = np.where(DATA.index == 40, np.nan, DATA.index.isin(months))
+    assert_allclose(columns(data, f"I(date {comparison})").iloc[:, 0], expected)
+
+
 def test_a_level_that_a_lag_empties_gets_no_column():
     fit = lm.pcse(PANEL, "gdp", ["lag(left)", "C(year)"], **KEYS)
     assert list(fit.params.index[2:]) == [f"C(year)[T.{year}]" for year in range(1992, 2010)]
