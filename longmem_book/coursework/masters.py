@@ -27,10 +27,10 @@ everyone else's. You need Jupyter and a plain install of `longmem`.
   to about four significant figures unless the question says otherwise.
 - Where a question says *by hand*, use NumPy and SciPy, and keep `longmem` for checking your work.
 - Answer each question headed *Explain* in a few sentences, in the cell below it. Your instructor
-  reads these.
-- Before you hand in, choose *Restart Kernel and Run All Cells*. Keep the file's name. The notebook
-  is run again from the top, alone in an empty folder, and no cell should take more than a minute.
-  That run carries on past an error, so you may leave a question unanswered.
+  reads these. Plots, and other questions asked in passing, carry no marks.
+- Before you hand in, choose *Restart Kernel and Run All Cells*. Keep the file's name. The marker
+  runs the notebook again from the top, alone in an empty folder, and no cell should take more than
+  a minute. Unlike Jupyter, it carries on past an error, so you may leave a question unanswered.
 """
 
 
