@@ -3,7 +3,6 @@
 import contextlib
 import copy
 import itertools
-import sys
 import time
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
@@ -70,9 +69,8 @@ def _outputs(table: Path | None, default: Path) -> _Outputs:
 
 
 def _say(text: str) -> None:
-    """Print a line that may hold any name, in whatever encoding the output has."""
-    encoding = sys.stdout.encoding or "utf-8"
-    print(one_line(text).encode(encoding, "replace").decode(encoding), flush=True)
+    """Print a line that may hold any name."""
+    print(one_line(text), flush=True)
 
 
 def _fault_notes(faults: Mapping[str, Sequence[Fault]]) -> Iterator[str]:

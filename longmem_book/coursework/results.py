@@ -48,7 +48,7 @@ class Result:
         return sum(self.marks.values()) + sum(filter(None, self.written_marks.values()))
 
     def row(self) -> dict[str, str | float]:
-        """The first release's columns, and then the written marks."""
+        """The written marks come last, so that no other column moves when they appear."""
         written = self.written_marks
         awaited = [f"{name} is not marked yet" for name, mark in written.items() if mark is None]
         return {

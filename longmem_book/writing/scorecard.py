@@ -12,7 +12,7 @@ from longmem_book.writing.records import DEPARTURES, NUMBERS, VERDICTS, worst
 from longmem_core.common import SHIPPED, Array, one_of
 from longmem_core.markup import format_number
 
-COLUMNS, MIME_TYPE = NUMBERS.columns, NUMBERS.mime_type
+COLUMNS, MIME_TYPE = NUMBERS.columns, NUMBERS.mime_type  # released under these names
 _PUBLISHED = SHIPPED / "data" / "published"
 
 

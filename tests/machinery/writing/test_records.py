@@ -39,6 +39,13 @@ def record(tiny, monkeypatch):
     return record
 
 
+@pytest.fixture
+def shown(monkeypatch):
+    texts = []
+    monkeypatch.setattr(output, "say", texts.append)
+    return texts
+
+
 def half(M):
     score = Score("tsay2008tscs_table6", M=M)
     return score.compare(dict(score.rows["value"]))
@@ -95,9 +102,7 @@ def test_a_name_gives_the_design_in_words_and_symbols():
     )
 
 
-def test_readers_see_print_beside_both_of_our_numbers_and_the_tables_verdict(monkeypatch):
-    shown = []
-    monkeypatch.setattr(output, "say", shown.append)
+def test_readers_see_print_beside_both_of_our_numbers_and_the_tables_verdict(shown):
     score = Score("tsay2008tscs_table6")
     printed = dict(score.rows["value"])
     score.compare({**printed, 0: 25.0}).explain({0: printed[0]}, "A slip.")
@@ -117,9 +122,7 @@ def test_readers_see_print_beside_both_of_our_numbers_and_the_tables_verdict(mon
     assert verdicts[2] == ["15", "1", "Reproduced with a change"]
 
 
-def test_a_grid_puts_each_of_our_numbers_under_its_printed_one(monkeypatch):
-    shown = []
-    monkeypatch.setattr(output, "say", shown.append)
+def test_a_grid_puts_each_of_our_numbers_under_its_printed_one(shown):
     score = Score("tsay2008tscs_table1")
     show_cells(score.compare({**score.rows["value"], 0: 0.5}, reason="Off."), across="T")
     rows = [line.strip("| ").split(" | ") for line in shown[0].splitlines() if "|" in line]
