@@ -59,7 +59,9 @@ def _copy(options: argparse.Namespace) -> None:
     from longmem_book.command.copying import copy_book
 
     copy_book(options.folder.expanduser(), student=options.student)
-    print(f"Copied the book to {options.folder}. Run `longmem build` there.")
+    # A student's plain install cannot build.
+    advice = "Open its chapters in Jupyter" if options.student else "Run `longmem build` there"
+    print(f"Copied the book to {options.folder}. {advice}.")
 
 
 def _run(options: argparse.Namespace) -> None:

@@ -77,12 +77,13 @@ def test_a_students_copy_drops_solutions_whether_tagged_or_fenced(tmp_path):
     assert sources == ["First", "```{exercise} Second\n```", "Third", "after"]
 
 
-def test_a_students_copy_of_the_book_has_every_exercise_and_no_solution(root, tmp_path):
+def test_a_students_copy_of_the_book_has_every_exercise_and_no_solution(root, tmp_path, capsys):
     def count(folder, pattern):
         chapters = (folder / "book").glob("*/*.ipynb")
         return sum(len(re.findall(pattern, path.read_text(encoding="utf-8"))) for path in chapters)
 
     assert main(["copy", str(tmp_path), "--student"]) == 0
+    assert "in Jupyter" in capsys.readouterr().out
     exercise, solution = r'"exercise"|\{exercise\}', r'"solution"|\{solution-'
     assert count(tmp_path, exercise) == count(root, exercise) > 0
     assert count(tmp_path, solution) == 0 < count(root, solution)
