@@ -13,6 +13,7 @@ from longmem_core.frames import (
     check_time_order,
     choose_panel_time,
     choose_series_time,
+    name_columns,
     numeric_columns,
     require_columns,
     source_columns,
@@ -32,10 +33,6 @@ class Arranged(NamedTuple):
     notes: list[str]
     doubts: list[str]
     columns: Mapping[str, list[str]] = MappingProxyType({})
-
-
-def _where(clock: Sequence[str]) -> str:
-    return f"Column {' with '.join(map(repr, clock))}"
 
 
 def _used_rows(table: pd.DataFrame, names: Sequence[str], time: Sequence[str]) -> pd.DataFrame:
@@ -108,15 +105,15 @@ def _sort_series(
     if times.hasnans:
         row = rows.index[times.isna()][0]
         raise ValueError(
-            f"{_where(clock)} is missing in row {row} of the data. Give every row its time."
+            f"{name_columns(clock)} is missing in row {row} of the data. Give every row its time."
         )
     if times.has_duplicates:
         raise ValueError(
-            f"{_where(clock)} repeats {times[times.duplicated()].astype(str)[0]}, and a series has "
-            "one row a period. Name a finer time, or for several units use own-data/panel. "
-            f"{_SPREAD}"
+            f"{name_columns(clock)} repeats {times[times.duplicated()].astype(str)[0]}, and a "
+            "series has one row a period. Name a finer time, or for several units use "
+            f"own-data/panel. {_SPREAD}"
         )
-    notes = [] if time else [f"{_where(clock)} was taken as the time."]
+    notes = [] if time else [f"{name_columns(clock)} was taken as the time."]
     notes += [] if times.is_monotonic_increasing else ["The rows were sorted by time."]
     data = rows[list(names)].set_axis(times).sort_index()
     data, left_out, gaps, _ = _unbroken(data, clock, allow_gaps)
@@ -145,7 +142,7 @@ def _sort_panel(
             f"for each unit and period, or name a finer time, such as the year and the quarter. "
             f"{_SPREAD}"
         )
-    notes = [] if time else [f"{_where(clock)} was taken as the time."]
+    notes = [] if time else [f"{name_columns(clock)} was taken as the time."]
     return Arranged(data.sort_index(), notes, doubts)
 
 

@@ -27,6 +27,10 @@ def _bullets(items: Sequence[str]) -> str:
     return "\n".join(f"- {escape_markdown(item)}" for item in dict.fromkeys(items))
 
 
+def _names(roles: Iterable[str | Sequence[str]]) -> list[str]:
+    return list(dict.fromkeys(name for role in roles for name in name_list(role)))
+
+
 def show_values(table: pd.DataFrame, caption: str, digits: int | None = None) -> None:
     """Show a table whose labels are a user's text. Without ``digits``, any size of number fits."""
 
@@ -97,13 +101,11 @@ class Report:
         self, *roles: str | Sequence[str], time: Sequence[str], allow_gaps: bool
     ) -> pd.DataFrame:
         """The columns and terms in ``roles``, outcome first, sorted by time and with no gap."""
-        names = list(dict.fromkeys(name for role in roles for name in name_list(role)))
-        return self._accept(arrange_series(self.table, names, name_list(time), allow_gaps))
+        return self._accept(arrange_series(self.table, _names(roles), name_list(time), allow_gaps))
 
     def panel(self, *roles: str | Sequence[str], unit: str, time: Sequence[str]) -> pd.DataFrame:
         """The columns and terms in ``roles``, outcome first, indexed by unit and time."""
-        names = list(dict.fromkeys(name for role in roles for name in name_list(role)))
-        return self._accept(arrange_panel(self.table, names, unit, name_list(time)))
+        return self._accept(arrange_panel(self.table, _names(roles), unit, name_list(time)))
 
     def columns(self, *roles: str | Sequence[str]) -> list[list[str]]:
         """Each role as columns of the arranged data, where a term such as C(region) is several."""

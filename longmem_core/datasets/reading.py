@@ -3,16 +3,16 @@
 import os
 import re
 import warnings
-from collections.abc import Callable, Iterable
+from collections.abc import Iterable
 from functools import partial
 from typing import Any, BinaryIO
 
 import pandas as pd
 
-from longmem_core.common import EstimationWarning, one_of, whole_number
+from longmem_core.common import one_of, warn, whole_number
 from longmem_core.datasets.files.cells import Rows, as_utf8, clean, text_rows
 from longmem_core.datasets.files.columns import Conventions
-from longmem_core.datasets.files.layout import Table, find_table
+from longmem_core.datasets.files.layout import LayOut, Table, find_table
 from longmem_core.datasets.files.plain import read_plain
 from longmem_core.datasets.files.reshaping import find_across, spread_out, stack
 from longmem_core.datasets.files.sheets import WORKBOOK, sheet_rows
@@ -39,7 +39,7 @@ def _lines(entry: object) -> range:
 
 
 def _cell_by_cell(
-    rows: Rows, text: list[str], conventions: Conventions, lay_out: Callable[[Rows], Table]
+    rows: Rows, conventions: Conventions, lay_out: LayOut
 ) -> tuple[Table, pd.DataFrame]:
     table = lay_out(rows)
     lines = pd.Index(table.body)
@@ -47,22 +47,18 @@ def _cell_by_cell(
         pd.Series([row[j] if j < len(row) else "" for row in table.body.values()], lines, object)
         for j in range(len(table.names))
     ]
-    return table, conventions.tabulate(table.names, columns, text)
+    return table, conventions.tabulate(table.names, columns)
 
 
 def _read_text(
-    stream: BinaryIO,
-    separator: str | None,
-    text: list[str],
-    conventions: Conventions,
-    lay_out: Callable[[Rows], Table],
+    stream: BinaryIO, separator: str | None, conventions: Conventions, lay_out: LayOut
 ) -> tuple[Table, pd.DataFrame]:
     try:
-        return read_plain(stream, separator, text, conventions, lay_out)
+        return read_plain(stream, separator, conventions, lay_out)
     except ValueError:  # reading cell by cell finds the fault's line, if there is a fault
         stream.seek(0)
     rows, separator = text_rows(stream.read(), separator)
-    return _cell_by_cell(rows, text, conventions.between(separator), lay_out)
+    return _cell_by_cell(rows, conventions.between(separator), lay_out)
 
 
 def _reshape(
@@ -101,11 +97,9 @@ def _warn_of_codes(frame: pd.DataFrame) -> None:
             found = {c: name for c in column[coded].unique() if others > _APART * c} | found
     if found:
         code, name = next(iter(found.items()))
-        warnings.warn(
+        warn(
             f"Column {name!r} holds {code:g}, far below its other values. If that marks a missing "
-            f"value, pass missing=[{', '.join(f'{code:g}' for code in found)}].",
-            EstimationWarning,
-            stacklevel=3,
+            f"value, pass missing=[{', '.join(f'{code:g}' for code in found)}]."
         )
 
 
@@ -192,7 +186,7 @@ def read_table(
     first_year = None if first_year is None else whole_number("first_year", first_year, 100)
     skip, missing, text = _listed(skip), _listed(missing), _listed(text)
     dates = {"day_first": day_first, "frequency": frequency, "first_year": first_year}
-    conventions = Conventions(tuple(clean(str(mark)) for mark in missing), decimal, dates)
+    conventions = Conventions(tuple(clean(str(mark)) for mark in missing), text, decimal, dates)
     lines = [_lines(entry) for entry in skip]
     lay_out = partial(find_table, header=header, skip=lines, number=table, conventions=conventions)
     file = existing(path)
@@ -200,13 +194,13 @@ def read_table(
         with file.open("rb") as opened:
             stream, name, sheet = unpack(opened, file.name, None if sheet is None else str(sheet))
             if kind := typed_format(peek(stream), name):
-                found, frame = None, read_typed(stream.read(), kind, sheet, text, conventions)
+                found, frame = None, read_typed(stream.read(), kind, sheet, conventions)
             elif peek(stream).startswith(WORKBOOK):
                 rows = sheet_rows(stream.read(), sheet)
-                found, frame = _cell_by_cell(rows, text, conventions, lay_out)
+                found, frame = _cell_by_cell(rows, conventions, lay_out)
             else:
                 stream = as_utf8(stream, encoding)
-                found, frame = _read_text(stream, separator, text, conventions, lay_out)
+                found, frame = _read_text(stream, separator, conventions, lay_out)
         if reshape in (None, "auto") and found and found.across:
             reshape = True
         frame, notes = _reshape(frame, reshape, _listed(spread), conventions)

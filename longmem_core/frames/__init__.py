@@ -7,6 +7,7 @@ from longmem_core.frames.rank import check_observations, check_rank
 from longmem_core.frames.series import Term, TimeSeries, lag_name, lagged, read_series
 from longmem_core.frames.terms.expanding import source_columns
 from longmem_core.frames.timing.choosing import choose_panel_time, choose_series_time
+from longmem_core.frames.timing.clocks import name_columns
 from longmem_core.frames.timing.order import check_consecutive, check_time_order
 from longmem_core.frames.timing.times import future_times, times_from
 
@@ -26,6 +27,7 @@ __all__ = [
     "future_times",
     "lag_name",
     "lagged",
+    "name_columns",
     "name_list",
     "numeric_columns",
     "read_panel",

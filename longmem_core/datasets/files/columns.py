@@ -123,6 +123,7 @@ class Conventions:
     """How a file writes its values. ``usual_decimal`` holds if no cell shows otherwise."""
 
     missing: tuple[str, ...]
+    text: Sequence[str]  # the columns to keep as text
     decimal: str | None
     dates: Mapping[str, Any]
     usual_decimal: str | None = None
@@ -196,7 +197,7 @@ class Conventions:
         numbers = pd.Series(list(map(int if whole else float, plain)), cells.index)
         return self._numbers_or_dates(name, numbers)
 
-    def convert(self, columns: Mapping[str, pd.Series], text: Iterable[str]) -> pd.DataFrame:
+    def convert(self, columns: Mapping[str, pd.Series]) -> pd.DataFrame:
         """Columns of cells, indexed by line, as a table of values. Some may be values already."""
         numeric, table = {}, {}
         for name, cells in columns.items():
@@ -207,11 +208,11 @@ class Conventions:
             known = self._known(cells)
             if _are_truths(known):
                 known = known.str.lower().map(_TRUTH)
-            if name not in text and _mostly_dates(known):
+            if name not in self.text and _mostly_dates(known):
                 table[name] = self._dates(name, known)
-            elif name not in text and (dates := self._spelt_dates(name, known)) is not None:
+            elif name not in self.text and (dates := self._spelt_dates(name, known)) is not None:
                 table[name] = dates  # their points say nothing of the decimal mark
-            elif name not in text and _mostly_numbers(known):
+            elif name not in self.text and _mostly_numbers(known):
                 numeric[name] = known
             else:
                 # Among words the usual marks may be words: NA is Namibia.
@@ -224,7 +225,7 @@ class Conventions:
         whole = {name: table[name].reindex(cells.index) for name, cells in columns.items()}
         return pd.DataFrame(whole, copy=False)
 
-    def tabulate(self, names: list[str], cells: list[pd.Series], text: list[str]) -> pd.DataFrame:
+    def tabulate(self, names: list[str], cells: list[pd.Series]) -> pd.DataFrame:
         """A file's columns as a table. Only a column with no name and no cells is dropped."""
         columns = {}
         for j, (name, column) in enumerate(zip(names, cells, strict=True), 1):
@@ -232,9 +233,9 @@ class Conventions:
                 if not name and f"column {j}" in names:
                     raise ValueError(f"Column {j} has no name. Give it one.")
                 columns[name or f"column {j}"] = column
-        if unknown := [name for name in text if name not in columns]:
+        if unknown := [name for name in self.text if name not in columns]:
             raise ValueError(f"text names {unknown[0]!r}, and the columns are {list(columns)}.")
         for name, column in columns.items():
-            if name not in text and holds_text(column):
+            if name not in self.text and holds_text(column):
                 _check_total(name, column)
-        return self.convert(columns, text).reset_index(drop=True)
+        return self.convert(columns).reset_index(drop=True)

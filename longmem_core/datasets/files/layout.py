@@ -28,6 +28,9 @@ class Table(NamedTuple):
     across: bool  # whether the names were found as a run of years or dates
 
 
+LayOut = Callable[[Rows], Table]  # find_table, with the user's options
+
+
 def _quote(cells: list[str]) -> str:
     return repr(", ".join(filter(None, cells))[:60])
 

@@ -6,7 +6,6 @@ is used only if reading cell by cell would give the same.
 
 import re
 import warnings
-from collections.abc import Callable
 from dataclasses import replace
 from itertools import islice
 from typing import Any, BinaryIO
@@ -16,7 +15,6 @@ import pandas as pd
 
 from longmem_core.datasets.files.cells import (
     SEPARATOR_SAMPLE,
-    Rows,
     are_clean,
     blocks,
     clean,
@@ -30,7 +28,7 @@ from longmem_core.datasets.files.columns import (
     names_a_clock,
     proven_marks,
 )
-from longmem_core.datasets.files.layout import SAMPLE, Table
+from longmem_core.datasets.files.layout import SAMPLE, LayOut, Table
 from longmem_core.frames.timing.dates import as_periods, calendar_days
 
 _COMMON_MARKS = ["", "NA", "N/A", "n/a", "#N/A", "NaN", "nan", "NULL", "null", ".", "..", "-", ":"]
@@ -48,9 +46,9 @@ def _require(condition: object) -> None:
         raise ValueError("The file must be read cell by cell.")
 
 
-def _guess_type(name: str, cells: list[str], text: list[str], conventions: Conventions) -> Any:
+def _guess_type(name: str, cells: list[str], conventions: Conventions) -> Any:
     """None for numbers, bytes for ISO dates, and else str."""
-    if name not in text and (name or any(cells)):
+    if name not in conventions.text and (name or any(cells)):
         if all(is_number(cell) or conventions.is_missing(cell) for cell in cells):
             return None
         if _ISO_DATE.fullmatch(cells[0]) and not any(map(_ISO_DATE.fullmatch, conventions.missing)):
@@ -145,11 +143,7 @@ def _parse(
 
 
 def read_plain(
-    stream: BinaryIO,
-    separator: str | None,
-    text: list[str],
-    conventions: Conventions,
-    lay_out: Callable[[Rows], Table],
+    stream: BinaryIO, separator: str | None, conventions: Conventions, lay_out: LayOut
 ) -> tuple[Table, pd.DataFrame]:
     """The layout of the top of UTF-8 text and the whole table, or a ``ValueError``."""
     head = list(islice(stream, SEPARATOR_SAMPLE))
@@ -163,7 +157,7 @@ def read_plain(
     _require(set(map(len, body)) == {len(table.names)})
 
     glance = {j: [row[j] for row in body[:_GLANCE]] for j in range(len(table.names))}
-    types = [_guess_type(table.names[j], glance[j], text, conventions) for j in glance]
+    types = [_guess_type(table.names[j], glance[j], conventions) for j in glance]
     numbers = [j for j in glance if types[j] is None]
     marks = {cell for j in numbers for cell in glance[j] if conventions.is_missing(cell)}
     proven = proven_marks(
@@ -194,7 +188,7 @@ def read_plain(
     ends = (columns[j].iloc[[0, -1]] for j in table.timed if columns[j].dtype.kind in "if")
     _require(all((times < 10_000).nunique() == 1 for times in ends))
 
-    frame = replace(conventions, decimal=decimal).tabulate(table.names, columns, text)
+    frame = replace(conventions, decimal=decimal).tabulate(table.names, columns)
     for j, count in inner.items():
         read = frame.get(table.names[j] or f"column {j + 1}", columns[j])
         # Words where the top of the file has values may be a footnote, or a second table.

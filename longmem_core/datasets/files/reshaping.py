@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Sequence
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
@@ -118,7 +119,7 @@ def stack(
                 times, long = times + " " + down.map(parts), long.drop(columns=name)
     units = long.groupby(list(long), sort=False, dropna=False).ngroup() if long.shape[1] else 0
     clock = _unused("year" if _YEAR.fullmatch(times[0]) else "date", long)
-    long[clock] = conventions.convert({clock: times}, [])[clock]
+    long[clock] = replace(conventions, text=()).convert({clock: times})[clock]
     for variable in dict.fromkeys(variable for variable, _ in across.columns.values()):
         own = {period: name for name, (v, period) in across.columns.items() if v == variable}
         values = table.reindex(columns=[own.get(period) for period in periods]).to_numpy(float)

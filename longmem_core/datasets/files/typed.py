@@ -95,7 +95,7 @@ def typed_format(top: bytes, name: str) -> str | None:
     return next(found, "Stata" if name.lower().endswith(".dta") else None)
 
 
-def _plain(name: str, column: pd.Series, text: list[str], conventions: Conventions) -> pd.Series:
+def _plain(name: str, column: pd.Series, conventions: Conventions) -> pd.Series:
     """A column with the type that it would have if read from text."""
     if isinstance(column.dtype, pd.PeriodDtype):
         return column
@@ -110,11 +110,11 @@ def _plain(name: str, column: pd.Series, text: list[str], conventions: Conventio
         return conventions.without_codes(pd.Series(values))
     words = [clean(str(cell)) for cell in column.astype(object).where(column.notna(), "")]
     cells = pd.Series(words, column.index + 1, dtype=object)
-    return conventions.convert({name: cells}, text)[name].reset_index(drop=True)
+    return conventions.convert({name: cells})[name].reset_index(drop=True)
 
 
 def read_typed(
-    content: bytes, kind: str, sheet: str | None, text: list[str], conventions: Conventions
+    content: bytes, kind: str, sheet: str | None, conventions: Conventions
 ) -> pd.DataFrame:
     """The table in a file of the ``kind`` that ``typed_format`` names."""
     try:
@@ -138,5 +138,5 @@ def read_typed(
     for name, (_, column) in zip(names, table.items(), strict=True):
         if name not in columns or not column.equals(table.iloc[:, names.index(name)]):
             name = f"{name} (column {len(columns) + 1})" if name in columns else name
-            columns[name] = _plain(name, column, text, conventions) if len(table) else column
+            columns[name] = _plain(name, column, conventions) if len(table) else column
     return pd.DataFrame(columns)

@@ -1,6 +1,6 @@
 """Finding every column that could be the time, by its values. No name is looked at."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Literal, NamedTuple
@@ -27,6 +27,13 @@ _MOST = 0.8
 _A_YEAR = np.array([1, 2, 4, 12, 52, 252, 260, 365])  # periods
 _SHORT = 250  # rows: copying so few is quicker than asking pandas for some of them
 
+Labels = dict[str, Array | pd.Series]  # the columns that could name units or seasons
+
+
+def name_columns(names: Sequence[str]) -> str:
+    """Where the time is, as the subject of a message."""
+    return f"Column {' with '.join(map(repr, names))}" if names else "The index"
+
 
 @dataclass
 class Clock:
@@ -42,7 +49,7 @@ class Clock:
 
     @property
     def where(self) -> str:
-        return f"Column {' with '.join(map(repr, self.names))}" if self.names else "The index"
+        return name_columns(self.names)
 
     @cached_property
     def ticks(self) -> Array:
@@ -107,7 +114,7 @@ class Survey(NamedTuple):
     """A table's possible clocks, the columns that could label its units, and unreadable dates."""
 
     clocks: list[Clock]
-    labels: dict[str, Array | pd.Series]
+    labels: Labels
     unreadable: list[UnreadableDates]
 
 
@@ -181,7 +188,7 @@ def _turns_with_the_year(year: Array, part: Array, clock: Clock) -> bool:
     return not len(turns) or turns.min() <= SAME_STEP * np.median(np.diff(clock.distinct))
 
 
-def _numbers_units(part: Array, labels: dict[str, Array | pd.Series]) -> bool:
+def _numbers_units(part: Array, labels: Labels) -> bool:
     """Whether numbers only count off labels in alphabetical order, which no seasons have."""
     numbers, first, place = np.unique(part, return_index=True, return_inverse=True)
     for column in labels.values():
@@ -193,7 +200,7 @@ def _numbers_units(part: Array, labels: dict[str, Array | pd.Series]) -> bool:
     return False
 
 
-def _finer(years: Clock, labels: dict[str, Array | pd.Series]) -> Iterator[Clock]:
+def _finer(years: Clock, labels: Labels) -> Iterator[Clock]:
     """Years together with a column of their quarters, months or weeks, and months with days."""
     year = (years.times.year if is_dated(years.times) else years.times).to_numpy(float)
     parts: dict[str, tuple[Array, str | None]] = {}
@@ -219,7 +226,7 @@ def _finer(years: Clock, labels: dict[str, Array | pd.Series]) -> Iterator[Clock
                     yield triple
 
 
-def _hourly(days: Clock, labels: dict[str, Array | pd.Series]) -> Iterator[Clock]:
+def _hourly(days: Clock, labels: Labels) -> Iterator[Clock]:
     """Days together with a column of the time of day."""
     for name, column in labels.items():
         if (times := with_hours(days.times, pd.Series(column))) is not None:

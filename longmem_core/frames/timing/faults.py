@@ -1,13 +1,10 @@
 """What a clock says against a table's rows, and whether that is certain or only a doubt."""
 
-from collections.abc import Mapping
 from typing import NamedTuple
 
 import numpy as np
-import pandas as pd
 
-from longmem_core.common import Array
-from longmem_core.frames.timing.clocks import Clock
+from longmem_core.frames.timing.clocks import Clock, Labels
 from longmem_core.frames.timing.labels import month_number
 from longmem_core.frames.timing.spacing import is_dated, long_steps
 from longmem_core.frames.timing.stacking import Units, find_units
@@ -17,8 +14,6 @@ _CYCLES = {*_IN_A_YEAR, 5, 7, 24, 31, 365, 366}  # also days in a week or month,
 _WORKING_DAYS = 240  # a year has at least so many
 _FEWEST = 5  # distinct numbers, before even spacing means anything
 _LONGEST_HOLIDAY = 5  # in working days
-
-Labels = Mapping[str, Array | pd.Series]
 
 
 class Fault(NamedTuple):

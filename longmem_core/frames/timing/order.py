@@ -141,9 +141,8 @@ def _check_columns(
     counter = next((clock.times for clock in counts if clock.consecutive), None)
     doubts, coarse = [], False
     calendars.sort(key=lambda clock: (-len(clock.distinct), clock.kind != "dates"))
-    counts.sort(
-        key=lambda clock: (clock.repeats, not clock.mostly_steps(1))
-    )  # units are numbered too
+    # Units are numbered too, so the counts that look most like a time are heard first.
+    counts.sort(key=lambda clock: (clock.repeats, not clock.mostly_steps(1)))
     for clock in calendars + counts:
         in_model = any(name in variables for name in clock.names)
         if coarse and (clock.kind == "count" or clock.repeats):

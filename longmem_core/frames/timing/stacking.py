@@ -1,13 +1,13 @@
 """Telling a panel from a series, when several rows share each time."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator
 from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
 
 from longmem_core.common import Array
-from longmem_core.frames.timing.clocks import Clock
+from longmem_core.frames.timing.clocks import Clock, Labels
 
 
 class Units(NamedTuple):
@@ -16,16 +16,13 @@ class Units(NamedTuple):
     names: list[str]
     codes: Array  # numbered in the order of their first rows
     labels: pd.Index
-    stacked: bool  # each unit's rows stand together
 
     @property
     def where(self) -> str:
         return " with ".join(map(repr, self.names))
 
 
-def _candidates(
-    clock: Clock, columns: Mapping[str, Array | pd.Series]
-) -> Iterator[tuple[list[str], Array, pd.Index]]:
+def _candidates(clock: Clock, columns: Labels) -> Iterator[tuple[list[str], Array, pd.Index]]:
     """Each column of text, then each of whole numbers, then all the text together."""
     texts, joint = [], np.zeros(len(clock.ticks), np.int64)
     for name in sorted(columns, key=lambda name: not isinstance(columns[name], pd.Series)):
@@ -43,7 +40,7 @@ def _candidates(
         yield texts, joint, pd.RangeIndex(joint.max() + 1).astype(str)
 
 
-def find_units(clock: Clock, columns: Mapping[str, Array | pd.Series]) -> Units | None:
+def find_units(clock: Clock, columns: Labels) -> Units | None:
     """The columns that tell apart the rows of each time, if there are any."""
     known = ~np.isnan(clock.ticks)
     period, n = np.searchsorted(clock.distinct, clock.known), len(clock.known)
@@ -51,11 +48,11 @@ def find_units(clock: Clock, columns: Mapping[str, Array | pd.Series]) -> Units 
         cells = len(labels) * len(clock.distinct)
         if not (2 <= len(labels) <= n / 2 and n <= cells <= 10 * n):
             continue
-        stacked = np.count_nonzero(np.diff(codes)) == len(labels) - 1
+        stacked = np.count_nonzero(np.diff(codes)) == len(labels) - 1  # each unit in one block
         # In a sparse grid, two unrelated variables could fill each cell once by chance.
         dense = n >= (0.8 if clock.kind == "count" else 0.5) * cells
         if (dense or stacked) and np.bincount(
             codes[known] * len(clock.distinct) + period
         ).max() < 2:
-            return Units(names, codes, labels, stacked)
+            return Units(names, codes, labels)
     return None

@@ -27,12 +27,17 @@ def spread(times: pd.Index, codes: Array) -> pd.Index:
     return (times if is_dated(times) else times.astype(float)).take(codes, fill_value=np.nan)
 
 
+def _with_missing(times: pd.Index, known: Array) -> pd.Index:
+    """The times at the rows that are ``known``, and a missing one at the others."""
+    return spread(times, np.where(known, known.cumsum() - 1, -1))
+
+
 def numbers_as_times(numbers: Array) -> pd.Index:
     """The dates that numbers spell, or else the numbers."""
     known = ~np.isnan(numbers)
     if (code := decode(numbers[known])) is None:
         return pd.Index(numbers)
-    return spread(code.times, np.where(known, known.cumsum() - 1, -1))
+    return _with_missing(code.times, known)
 
 
 def _distinct(column: pd.Series) -> tuple[Array, list[Any]]:
@@ -121,7 +126,7 @@ def combine(*fields: Array, kind: str | None = None) -> pd.Index | None:
         times = within_years(year, rest[0], kind)
     else:
         times = from_days(calendar_days(year, *rest))
-    return None if times is None else spread(times, np.where(known, known.cumsum() - 1, -1))
+    return None if times is None else _with_missing(times, known)
 
 
 def with_hours(days: pd.Index, column: pd.Series) -> pd.Index | None:

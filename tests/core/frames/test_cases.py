@@ -1,4 +1,4 @@
-"""Tables that once gave a wrong number or a wrong refusal, through the estimators themselves."""
+"""Tables that invite a wrong number or a wrong refusal, through the estimators themselves."""
 
 from decimal import Decimal
 from functools import partial
