@@ -188,7 +188,7 @@ class Conventions:
                 raise refuse(cell, "is not a number, though most of the column is", "")
             if decimal is None and len(possible) == 2 and re.search("[.,]", cell):
                 problem = "could have a decimal mark or a thousands mark"
-                raise refuse(cell, problem, 'decimal="." or decimal=","')
+                raise refuse(cell, problem, 'decimal="." or decimal="," to say which')
             if (decimal or ".") not in possible:
                 raise refuse(cell, f"is not a number if the decimal mark is {decimal or '.'!r}", "")
         table = str.maketrans({**dict.fromkeys(".,'’ "), decimal or ".": ".", "−": "-"})
