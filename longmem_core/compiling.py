@@ -17,8 +17,8 @@ except ImportError:  # a browser has none
 Kernel = TypeVar("Kernel", bound=Callable[..., Any])
 
 
-def _in_one_step(count: int) -> Iterable[slice]:
-    return (slice(count),)
+def _in_one_step(count: int) -> Iterable[int | slice]:
+    return (0 if count == 1 else slice(count),)  # a number is quicker than an array of one
 
 
 # `range`, for a loop whose steps are independent and use their index only as a subscript.

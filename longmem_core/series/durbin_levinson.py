@@ -38,18 +38,19 @@ def _steps(errors: Array, filters: Array, scales: Array) -> None:
     """Take T steps in place. ``errors`` and ``filters`` have r forward rows and r backward ones.
 
     A row holds one period after another. Each step delays the backward rows by a period, which
-    is done by reading them from one period further left.
+    is done by reading them from one period further left. Uncompiled, ``c`` is the whole batch,
+    and ``.T`` lines its members up with their ``rho``.
     """
     batch, T, r, _ = scales.shape
     wide, narrow = errors.shape[2] // T, filters.shape[2] // (T + 1)
-    for c in range(batch):
+    for c in each(batch):
         for t in range(T):
             for i in range(r):
                 for j in range(r - 1, -1, -1):
                     rho = errors[c, i, t * wide + j] / errors[c, r + j, j]
-                    _rotate(errors[c, i, t * wide :], errors[c, r + j], rho)
+                    _rotate(errors[c, i, t * wide :].T, errors[c, r + j].T, rho)
                     so_far = filters[c, i, : (t + 1) * narrow]
-                    _rotate(so_far, filters[c, r + j, (T - t) * narrow :], rho)
+                    _rotate(so_far.T, filters[c, r + j, (T - t) * narrow :].T, rho)
                 for j in range(r):
                     scales[c, t, i, j] = filters[c, i, j]
 
