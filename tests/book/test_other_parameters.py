@@ -1,6 +1,7 @@
 """Each chapter runs to its end with parameters that a reader might try, and scores nothing."""
 
 import json
+import re
 from pathlib import Path
 
 import pytest
@@ -41,6 +42,8 @@ def test_a_chapter_runs_with_other_parameters_and_says_so(name, parameters, tmp_
     if reasons := chapter.missing_data():
         pytest.skip(" ".join(reasons))
     executed = execute(chapter, parameters, cwd=tmp_path)
-    outputs = json.dumps([cell.get("outputs", []) for cell in executed.cells])
-    assert "Changed parameters" in outputs
-    assert MIME_TYPE not in outputs
+    outputs = [output for cell in executed.cells for output in cell.get("outputs", [])]
+    prose = "\n".join(output.get("data", {}).get("text/markdown", "") for output in outputs)
+    assert "Changed parameters" in prose
+    assert not re.findall(r".*\bnan\b.*", prose)
+    assert MIME_TYPE not in json.dumps(outputs)
