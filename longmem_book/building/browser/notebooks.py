@@ -33,26 +33,23 @@ class Outlook:
         Lighter values, which the browser's copy starts with.
     minutes : int
         How long that copy takes.
-    too_slow : bool
-        Whether no setting is both useful and quick enough.
     """
 
     chapter: Chapter
     parameters: Mapping[str, Any] = field(default_factory=dict)
     minutes: int = 0
-    too_slow: bool = False
 
     def caveats(self) -> list[str]:
         """Sentences, with code between backticks, on how a run there differs from the page."""
-        command = f"`longmem run {self.chapter.name}`"
-        if self.too_slow:
-            return [f"This chapter is too slow for a browser. Install longmem and use {command}."]
         found = []
         if self.parameters:
             settings = ", ".join(f"`{name} = {value!r}`" for name, value in self.parameters.items())
-            found.append(f"It starts with {settings}; {command} gives the full run.")
+            found.append(f"It starts with {settings}.")
         if self.minutes:
             found.append(f"Allow about {self.minutes} minute{'s' * (self.minutes > 1)}.")
+        if found:
+            how = "gives the full run" if self.parameters else "is much quicker"
+            found.append(f"With longmem installed, `longmem run {self.chapter.name}` {how}.")
         if self.chapter.downloads():
             found.append("It downloads data from other sites as it runs.")
         return found
@@ -68,7 +65,7 @@ class Outlook:
         for cell in notebook.cells:
             if "parameters" in cell.metadata.get("tags", ()):
                 cell.source = _with_values(cell.source, self.parameters)
-        paragraphs = [] if self.too_slow else [_WELCOME]
+        paragraphs = [_WELCOME]
         paragraphs += [_OWN_FILE] if "path" in self.chapter.parameters() else []
         paragraphs += [" ".join(caveats)] if (caveats := self.caveats()) else []
         note = "\n>\n".join(f"> {paragraph}" for paragraph in paragraphs)

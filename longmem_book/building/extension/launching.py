@@ -29,10 +29,7 @@ _NEEDS_A_SERVER = """if (location.protocol === "file:") addEventListener("click"
 def _markup(outlook: Outlook) -> str:
     name = outlook.chapter.name
     address = f"{'../' * (name.count('/') + 1)}lite/lab/index.html?path={quote(name)}.ipynb"
-    style = "sd-btn sd-btn-outline-primary"
-    button = (
-        "" if outlook.too_slow else f'<a class="{style}" href="{address}">Run in your browser</a>'
-    )
+    button = f'<a class="sd-btn sd-btn-outline-primary" href="{address}">Run in your browser</a>'
     note = re.sub("`(.*?)`", r"<code>\1</code>", html.escape(" ".join(outlook.caveats())))
     return f'<p class="run-in-browser">{button}<span role="status">{note}</span></p>'
 

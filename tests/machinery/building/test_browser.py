@@ -16,12 +16,12 @@ SETTINGS = """
 parameters = { draws = 50, sizes = [10] }
 minutes = 2
 [heavy]
-too_slow = true
+minutes = 3
 """
 PARAMETERS = "more_draws = 5000\ndraws = 5000  # for each design\nsizes = [\n    10,\n    20,\n]"
 
 
-def test_the_site_offers_each_chapter_that_can_run_and_publishes_nothing_private(tiny):
+def test_the_site_offers_each_chapter_and_publishes_nothing_private(tiny):
     tiny.add("light", tiny.cell(PARAMETERS, tags=["parameters"]))
     tiny.add("heavy")
     tiny.add("part/downloading", tiny.cell('lm.load("dgw")'))
@@ -37,7 +37,7 @@ def test_the_site_offers_each_chapter_that_can_run_and_publishes_nothing_private
         for name in ("light", "heavy", "part/downloading")
     )
     assert '"../lite/lab/index.html?path=light.ipynb"' in light and "2 minutes" in light
-    assert "lite/lab" not in heavy and "<code>longmem run heavy</code>" in heavy
+    assert "3 minutes" in heavy and "<code>longmem run heavy</code>" in heavy
     assert '"../../lite/lab/index.html?path=part/downloading.ipynb"' in downloading
     assert "downloads data" in downloading and "downloads data" not in light
 
@@ -86,9 +86,9 @@ def test_a_mistake_in_the_settings_is_named(tiny, settings, message):
     assert built.status == 1 and message in built.err
 
 
-def test_every_simulation_chapter_of_the_book_is_lightened_or_marked(root):
+def test_every_simulation_chapter_of_the_book_is_lightened(root):
     simulations = [x for name, x in outlooks(root).items() if name.endswith("/simulations")]
-    assert simulations and all(outlook.parameters or outlook.too_slow for outlook in simulations)
+    assert simulations and all(outlook.parameters for outlook in simulations)
 
 
 def test_a_browser_loads_every_dependency_but_the_two_that_it_does_without(root):
