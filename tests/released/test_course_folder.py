@@ -22,7 +22,8 @@ def marks(path):
 @pytest.mark.parametrize("problem_set", PROBLEM_SETS)
 def test_it_gets_the_same_marks_and_keeps_its_files(problem_set, tmp_path, monkeypatch):
     with tarfile.open(Path(__file__).with_name("course-9777691.tar.xz")) as archive:
-        archive.extractall(tmp_path, filter="data")
+        archive.extraction_filter = getattr(tarfile, "data_filter", None)  # new in Python 3.11.4
+        archive.extractall(tmp_path)
     monkeypatch.chdir(tmp_path)
     before = {path: path.read_bytes() for path in tmp_path.rglob("*.*")}
 
