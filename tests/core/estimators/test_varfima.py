@@ -396,8 +396,10 @@ def test_on_a_ridge_the_standard_error_is_that_of_the_profile_likelihood():
         for held in (beta - step, beta + step)
     ]
     assert beta > 10
-    # The ridge is so flat that a change in the data's last bit moves this error by up to 3%.
-    assert fit.bse["beta_1"] == pytest.approx(step / np.sqrt(2 * fit.llf - sum(beside)), rel=0.06)
+    # A change in the data's last bits moves this error by up to 3%, and a plain Hessian's by 300%.
+    nudged = sample.to_numpy() * (1 + 1e-15 * np.arange(12))[:, None, None]
+    errors = lm.varfima_arrays(nudged, starts=1).bse[:, -1]
+    assert errors == pytest.approx(step / np.sqrt(2 * fit.llf - sum(beside)), rel=0.06)
 
 
 def test_a_long_fit_shows_progress_and_a_very_long_one_says_so_first(data, monkeypatch, capsys):
