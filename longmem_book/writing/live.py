@@ -58,6 +58,11 @@ class Plot:
     ylim: tuple[float, float] | None = None
 
 
+def _steady(value: float) -> float:
+    """Without the last digits, which differ from one run to the next."""
+    return float(f"{value:.6g}")
+
+
 class _Panel:
     """A plot's rounded rows, with each setting of the control as its position, or NaN for all."""
 
@@ -82,14 +87,14 @@ class _Panel:
 
     def _limits(self, axis: str) -> list[float]:
         if axis == "y" and self.plot.ylim:
-            return list(self.plot.ylim)
+            return [_steady(end) for end in self.plot.ylim]
         level = [self.plot.level] if axis == "y" and self.plot.level is not None else []
         values = np.r_[self.rows[axis], level]
         if axis in self.plot.log and values.min() <= 0:
             raise ValueError(f"A logarithmic axis needs positive {getattr(self.plot, axis)!r}.")
         values = np.log(values) if axis in self.plot.log else values
         ends = np.array([values.min(), values.max()]) + (np.ptp(values) or 1) * np.r_[-0.03, 0.03]
-        return [float(f"{x:.6g}") for x in (np.exp(ends) if axis in self.plot.log else ends)]
+        return [_steady(end) for end in (np.exp(ends) if axis in self.plot.log else ends)]
 
     def mark(self, name: str) -> str:
         marks = self.plot.marks
@@ -131,7 +136,7 @@ class _Panel:
             for axis in "xy"
         }
         if plot.level is not None:
-            level = {"y": {"datum": plot.level, "type": "quantitative"}}
+            level = {"y": {"datum": _steady(plot.level), "type": "quantitative"}}
             rule = {"type": "rule", "color": "grey"}
             layers.append({"data": {"values": [{}]}, "mark": rule, "encoding": level})
         scale = {"domain": list(self.colours), "range": list(self.colours.values())}

@@ -30,6 +30,13 @@ def test_the_chart_has_every_row_rounded_and_starts_at_the_nearest_setting(shown
     assert "image/png" in bundle and caption == "*Try it.*"
 
 
+def test_rounding_error_in_any_number_leaves_the_chart_as_it_was(shown):
+    for one in (1, 1 + 1e-13):
+        plot = Plot("x", "y", level=one / 3, ylim=(-one / 7, 2.2 * one))
+        show_live(TABLE * one, "k", plot, start=1, caption="Try it.", alt="A line.")
+    assert shown[0][live.MIME_TYPE] == shown[2][live.MIME_TYPE]
+
+
 @pytest.mark.parametrize(
     ("table", "plot", "message"),
     [
