@@ -6,6 +6,7 @@ from pathlib import Path
 
 import pytest
 
+from longmem_book.building.browser.notebooks import outlooks
 from longmem_book.building.chapters import find_chapter
 from longmem_book.building.execute import execute
 from longmem_book.writing.scorecard import MIME_TYPE
@@ -32,6 +33,7 @@ TRIALS = [
     ("varfima/reproduction", dict(omit_transpose=False)),
     ("varfima/application", dict(starts=2)),
     ("reference/trust", dict(replications=2)),
+    *((name, lighter.parameters) for name, lighter in outlooks(ROOT).items() if lighter.parameters),
 ]
 
 
