@@ -73,6 +73,13 @@ class ADLResults(Results):
     _clusters: RobustCovariance | None = None
     _columns: Columns
 
+    @staticmethod
+    def fields(
+        coefficients: Sequence[Coefficient], values: Array, resid: pd.DataFrame, **others: Any
+    ) -> dict[str, Any]:
+        """The constructor's arguments, labelled for one equation or for a system."""
+        return labelled(coefficients, values, resid.index, resid=resid.to_numpy()) | others
+
     @property
     def _outcomes(self) -> list[str]:
         return list(dict.fromkeys(c.equation for c in self.coefficients))
@@ -97,9 +104,10 @@ class ADLResults(Results):
         one_of("name", name, tuple(self._outcomes))
         at = [j for j, c in enumerate(self.coefficients) if c.equation == name]
         tests = {y: test for y, test in self.overidentification.items() if y == name}
-        own, resid = [self.coefficients[j] for j in at], pd.DataFrame(self.resid)[[name]]
-        fields = labelled(own, self.params.to_numpy()[at], resid.index, resid=resid.to_numpy())
-        fields.update(
+        fields = self.fields(
+            [self.coefficients[j] for j in at],
+            self.params.to_numpy()[at],
+            pd.DataFrame(self.resid)[[name]],
             title=f"{self.title}: the equation for {name}",
             covariance=self.covariance[np.ix_(at, at)],
             statistics={"Overidentification": tests[name]} if tests else {},
