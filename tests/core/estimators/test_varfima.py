@@ -398,7 +398,7 @@ def test_on_a_ridge_the_standard_error_is_that_of_the_profile_likelihood():
     assert beta > 10
     # A change in the data's last bits moves this error by up to 3%, and a plain Hessian's by 300%.
     nudged = sample.to_numpy() * (1 + 1e-15 * np.arange(12))[:, None, None]
-    errors = lm.varfima_arrays(nudged, starts=1).bse[:, -1]
+    errors = np.r_[fit.bse["beta_1"], lm.varfima_arrays(nudged, starts=1).bse[:, -1]]
     assert errors == pytest.approx(step / np.sqrt(2 * fit.llf - sum(beside)), rel=0.06)
 
 
